@@ -1,0 +1,1 @@
+"""Plan millimetre-wave access points, simulate their users, and judge whether the promise held."""

@@ -1,0 +1,37 @@
+"""The one error that blames the input rather than the program."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from os import PathLike
+
+
+class InputError(ValueError):
+    """Input that mmsim cannot use. Reads as ``file: place: cause. Cure.``"""
+
+    # One positional argument only: SimPy and pickle rebuild an exception from its args.
+    def __init__(
+        self, cause: str, *, file: str | PathLike[str] = "", place: str = "", cure: str = ""
+    ) -> None:
+        self.cause, self.file, self.place, self.cure = cause, str(file), place, cure
+        message = ": ".join(part for part in (self.file, place, cause) if part)
+        super().__init__(f"{message.rstrip('.')}. {cure}" if cure else message)
+
+    def within(self, file: str | PathLike[str] = "", place: str = "") -> InputError:
+        """This error as seen from further out. One that already names its file is complete."""
+        if self.file:
+            return self
+        joined = ".".join(part for part in (place, self.place) if part)
+        return InputError(self.cause, file=file, place=joined, cure=self.cure)
+
+
+def suggest(name: str, valid: Iterable[str]) -> str:
+    """A cure for an unknown name: the nearest valid one, or else the choice."""
+    choices = list(valid)
+    nearest = [choice for choice in choices if choice.startswith(f"{name.lower()}_")]
+    nearest = nearest or difflib.get_close_matches(name.lower(), choices, n=1)
+    if nearest:
+        return f"Did you mean '{nearest[0]}'?"
+    shown = ", ".join(choices[:24]) + (", ..." if len(choices) > 24 else "")
+    return f"Choose from: {shown}."

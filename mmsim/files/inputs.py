@@ -1,0 +1,76 @@
+"""The files that a scenario names, read once and remembered."""
+
+from __future__ import annotations
+
+import glob
+import hashlib
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from mmsim import limits
+from mmsim.errors import InputError
+
+
+@dataclass(frozen=True)
+class InputFile:
+    """The bytes of one file, and the name by which messages call it. Hashable, so readers can cache."""
+
+    name: str
+    content: bytes = field(repr=False)
+
+    @classmethod
+    def read(cls, path: str | os.PathLike[str]) -> InputFile:
+        name = os.path.normpath(path)
+        try:
+            with Path(path).open("rb") as stream:
+                size_bytes = os.fstat(stream.fileno()).st_size
+                limits.FILE_BYTES.check(size_bytes, file=name, cure="Split the file or thin it out.")
+                if not Path(path).is_file():
+                    raise InputError("this is not a regular file", file=name, cure="Name a file on disk.")
+                return cls(name, stream.read())
+        except OSError as error:
+            cure = "Check the path; one written in a file is relative to that file."
+            raise InputError(f"cannot be read ({error.strerror})", file=name, cure=cure) from None
+
+
+class Inputs:
+    """Finds files relative to one folder and keeps what it has read.
+
+    A pickled copy therefore serves a worker with no access to the disk, and
+    :meth:`digests` tells whether any input has changed.
+    """
+
+    def __init__(self, folder: str | os.PathLike[str] = ".") -> None:
+        self._folder = Path(folder)
+        self._files: dict[str, InputFile] = {}
+        self._matches: dict[str, list[str]] = {}
+
+    def file(self, name: str) -> InputFile:
+        if name not in self._files:
+            self._files[name] = InputFile.read(self._path(name))
+        return self._files[name]
+
+    def files(self, patterns: str | Sequence[str]) -> list[InputFile]:
+        """The files that some paths or globs match, sorted by name."""
+        patterns = [patterns] if isinstance(patterns, str) else patterns
+        names = {name for pattern in patterns for name in self._match(pattern)}
+        return [self.file(name) for name in sorted(names)]
+
+    def digests(self) -> dict[str, str]:
+        """The SHA-256 of every file read so far, by the name it was asked for."""
+        return {name: hashlib.sha256(file.content).hexdigest() for name, file in sorted(self._files.items())}
+
+    def _path(self, name: str) -> Path:
+        return self._folder / name.replace("\\", "/")
+
+    def _match(self, pattern: str) -> list[str]:
+        if pattern not in self._matches:
+            literal = not glob.has_magic(pattern) or self._path(pattern).is_file()
+            found = [pattern] if literal else glob.glob(pattern, root_dir=self._folder)  # noqa: PTH207
+            if not found:
+                cure = "Check the pattern; it is relative to the file that names it."
+                raise InputError(f"no file matches '{pattern}' in {self._folder}", cure=cure)
+            self._matches[pattern] = found
+        return self._matches[pattern]

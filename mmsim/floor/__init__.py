@@ -1,0 +1,1 @@
+"""Floor plans: where people can be, and the walls that block links."""

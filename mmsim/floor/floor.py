@@ -1,0 +1,75 @@
+"""A floor in metres."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import shapely
+
+from mmsim.arrays import Bools, Floats
+
+
+@dataclass(frozen=True)
+class Barrier:
+    """A wall (lines) or an obstacle (polygons) that stands on the floor."""
+
+    shape: shapely.Geometry
+    height_m: float  # inf reaches the ceiling
+
+
+@dataclass(frozen=True, eq=False)
+class Floor:
+    """An outline and the barriers in it. The outline blocks links only where it is also a barrier."""
+
+    outline: shapely.Geometry
+    barriers: tuple[Barrier, ...] = ()
+
+    @property
+    def bounds_m(self) -> tuple[float, float, float, float]:
+        """Least x and y, then greatest x and y."""
+        return self.outline.bounds
+
+    @cached_property
+    def walkable(self) -> shapely.Geometry:
+        return self._free_above(0.0)
+
+    @cached_property
+    def walls(self) -> Floats:
+        """Every edge of every barrier, a row each: x1_m, y1_m, x2_m, y2_m, height_m."""
+        rows = [np.empty((0, 5))]
+        for barrier in self.barriers:
+            for part in shapely.get_parts(barrier.shape):
+                for line in shapely.get_rings(part) if part.area else [part]:
+                    corners = shapely.get_coordinates(line)
+                    heights_m = np.full(len(corners) - 1, barrier.height_m)
+                    rows.append(np.column_stack([corners[:-1], corners[1:], heights_m]))
+        return np.concatenate(rows)
+
+    def contains(self, x_m: Floats, y_m: Floats, height_m: float = 0.0) -> Bools:
+        """Whether points at a height lie in the outline and in no obstacle. Edges count as inside."""
+        free = self._free_above(height_m) if height_m else self.walkable
+        return shapely.dwithin(free, shapely.points(x_m, y_m), 1e-9)
+
+    def random_points(self, rng: np.random.Generator, count: int) -> Floats:
+        """Uniform points in the walkable area, shape (count, 2). Asking for more keeps the first ones."""
+        corners, cumulative_share = self._triangles
+        pick, along, across = rng.random((count, 3)).T
+        a, b, c = corners[np.searchsorted(cumulative_share, pick)].transpose(1, 0, 2)
+        folded = along + across > 1
+        along, across = np.where(folded, 1 - along, along), np.where(folded, 1 - across, across)
+        return a + along[:, None] * (b - a) + across[:, None] * (c - a)
+
+    @cached_property
+    def _triangles(self) -> tuple[Floats, Floats]:
+        triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(self.walkable))
+        cumulative_m2 = np.cumsum(shapely.area(triangles))
+        corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3]
+        return corners, cumulative_m2 / cumulative_m2[-1]
+
+    def _free_above(self, height_m: float) -> shapely.Geometry:
+        solid = [each.shape for each in self.barriers if each.shape.area and each.height_m >= height_m]
+        free = self.outline.difference(shapely.union_all(solid)) if solid else self.outline
+        shapely.prepare(free)
+        return free

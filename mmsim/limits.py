@@ -1,0 +1,30 @@
+"""Sizes above anything real, refused before memory or time is spent on them."""
+
+from dataclasses import dataclass
+
+from mmsim.errors import InputError
+
+
+@dataclass(frozen=True)
+class Limit:
+    most: int
+    what: str
+
+    def check(self, estimate: float, *, cure: str, file: str = "", place: str = "") -> None:
+        if estimate > self.most:
+            amount = f"{estimate:,.0f}" if estimate < 1e15 else f"{estimate:.3g}"
+            cause = f"this comes to {amount} {self.what}, and the limit is {self.most:,}"
+            raise InputError(cause, file=file, place=place, cure=cure)
+
+
+USERS = Limit(200_000, "users")
+SITES = Limit(50_000, "candidate sites")
+USER_SITE_PAIRS = Limit(2_000_000_000, "user-site pairs")
+BLOCKERS = Limit(1_000_000, "people in the crowd")
+STEPS = Limit(2_000_000_000, "steps per replication")
+USER_STEPS = Limit(10**13, "user-steps")
+REPLICATIONS = Limit(100_000, "replications")
+SAMPLES = Limit(10_000_000, "samples per user")
+SWEEP_POINTS = Limit(100_000, "sweep points")
+CAMPAIGN_RUNS = Limit(10_000_000, "campaign runs")
+FILE_BYTES = Limit(1_000_000_000, "bytes in one input file")

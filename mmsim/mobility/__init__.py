@@ -1,0 +1,1 @@
+"""How people turn and walk: models, recordings and fitting."""

@@ -1,0 +1,46 @@
+"""What goes into a motion model, and what comes out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from mmsim.arrays import Bools, Floats, Ints, Texts
+from mmsim.floor.floor import Floor
+from mmsim.streams import Streams
+
+
+@dataclass(frozen=True, eq=False)
+class People:
+    """Some members of one group. A person's motion never depends on who else is asked for."""
+
+    id: Texts  # keys each person's random streams
+    rank: Ints  # place in the group, from 0: person i replays recording i
+    x_m: Floats
+    y_m: Floats
+    facing_deg: Floats
+    floor: Floor
+    step_s: float
+    streams: Streams  # already particular to the replication, or to the planner's draw
+    replication: int = 0
+
+    def __len__(self) -> int:
+        return len(self.id)
+
+    def __getitem__(self, rows: slice | Ints) -> People:
+        columns = ("id", "rank", "x_m", "y_m", "facing_deg")
+        return replace(self, **{name: getattr(self, name)[rows] for name in columns})
+
+
+@dataclass(frozen=True, eq=False)
+class Poses:
+    """People over consecutive steps, or over independent draws: arrays of shape (people, steps).
+
+    None means that the quantity does not vary: people stay in their places, hold their devices level,
+    or are present throughout. That is what lets the common case take a fast path.
+    """
+
+    heading_deg: Floats  # of the body; not wrapped to any range
+    x_m: Floats | None = None  # finite even while absent
+    y_m: Floats | None = None
+    tilt_deg: Floats | None = None  # of the device's beam, positive upwards
+    present: Bools | None = None

@@ -1,0 +1,1 @@
+"""Scenario -> coverage table -> plan."""

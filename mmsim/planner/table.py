@@ -1,0 +1,58 @@
+"""The coverage table: all that a solver knows of a planning problem, and the shape of its answer.
+
+A *cell* is a class of outcomes (headings, or sampled scenarios) in which the same links are clear.
+An *option* is a site with one boresight; at most one option of a site can open.
+
+Every scheme is such a table. The deterministic problem has one cell and target 1. The mean baseline
+gives each link a cell of its own, weighing that link's availability, and target 1.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from mmsim.arrays import Bools, Floats, Ints
+
+# Three arcs of 1/3 must reach 1.
+COVERAGE_TOLERANCE = 1e-9
+
+Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    """One user's row. The user is served when ``laws_needed`` of the laws reach the target."""
+
+    options: Ints  # (K,) ascending: the options that are clear in some cell
+    clear: Bools  # (K, C): option k gives line of sight in cell c
+    probability: Floats  # (laws, C); a row may sum to less than 1
+    target: float  # 0 asks for nothing
+    laws_needed: int = 1
+
+    def coverage(self, links: Ints) -> float:
+        """The coverage that ``laws_needed`` laws reach with links to these options."""
+        covered = self.clear[np.isin(self.options, links)].any(axis=0)
+        return float(np.sort(self.probability @ covered)[-self.laws_needed])
+
+
+@dataclass(frozen=True, eq=False)
+class CoverageTable:
+    demands: tuple[Demand, ...]  # users in input order
+    option_site: Ints  # (options,) ascending; forbidden sites have no option
+    capacity: Ints  # (sites,) N, at most the number of users
+    cost: Floats  # (sites,) of opening; 0 for a site that is installed
+    installed: Bools  # (sites,) open in every plan
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Unless the status is optimal or feasible, this is the best effort, still within capacity."""
+
+    status: Status  # optimal and infeasible only when proven
+    open_options: Ints
+    links: tuple[Ints, ...]  # per user, the open options it is assigned to
+    lower_bound: float  # proven, on the total cost
+    stop_reason: Literal["solved", "time_limit", "work_limit", "interrupted"]

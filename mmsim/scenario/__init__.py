@@ -1,0 +1,1 @@
+"""The immutable, validated description of a venue and its people, read from files."""

@@ -1,0 +1,69 @@
+"""The two ends of a link, as tables with one array per column."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from mmsim.arrays import Bools, Floats, Ints, Texts
+
+
+@dataclass(frozen=True, eq=False)
+class Terminals:
+    id: Texts
+    x_m: Floats
+    y_m: Floats
+    height_m: Floats
+    beamwidth_deg: Floats
+    main_gain_db: Floats
+    side_gain_db: Floats
+
+    def __post_init__(self) -> None:
+        for column in self.columns().values():
+            column.flags.writeable = False
+
+    def __len__(self) -> int:
+        return len(self.id)
+
+    def columns(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def take(self, rows: Ints | Bools) -> Self:
+        return type(self)(**{name: column[rows] for name, column in self.columns().items()})
+
+    def followed_by(self, other: Self) -> Self:
+        pairs = ((name, [column, getattr(other, name)]) for name, column in self.columns().items())
+        return type(self)(**{name: np.concatenate(pair) for name, pair in pairs})
+
+    @cached_property
+    def row_of(self) -> dict[str, int]:
+        """The row of each id."""
+        return {name: row for row, name in enumerate(self.id.tolist())}
+
+
+@dataclass(frozen=True, eq=False)
+class Sites(Terminals):
+    """Candidate sites for access points."""
+
+    boresight_deg: Floats
+    min_elevation_deg: Floats
+    max_users: Floats  # inf for no limit
+    cost: Floats
+    installed: Bools
+    forbidden: Bools
+
+
+@dataclass(frozen=True, eq=False)
+class Users(Terminals):
+    """All users in input order. A walker's position is where it starts."""
+
+    group: Texts
+    beta: Floats
+    facing_deg: Floats
+    max_elevation_deg: Floats
+    device_offset_deg: Floats
+    device_offset_m: Floats
+    self_blocking: Texts  # none, portrait or landscape
