@@ -1,0 +1,182 @@
+"""Compiled tests of links against walls and bodies, in 3D.
+
+Both sort what may block into a uniform grid and visit only the cells along a link, so the cost grows
+with the number of links, not with links times blockers. Importing this module loads numba.
+"""
+
+import numpy as np
+from numba import njit
+
+from mmsim.arrays import Bools, Floats, Ints
+
+# A link may end on a wall: that is where APs hang and people lean.
+_END_CLEARANCE_M = 1e-6
+
+Grid = tuple[float, float, float, int, int]  # least x_m, least y_m, cell_m, columns, rows
+
+
+@njit(cache=True, nogil=True)
+def blocked_by_walls(devices_m: Floats, access_points_m: Floats, walls: Floats) -> Bools:
+    """For links with ends of shape (links, 3), and walls as rows of x1, y1, x2, y2, height."""
+    grid = _grid_over(walls[:, 0:4:2], walls[:, 1:4:2], len(walls), 0.0)
+    first, members = _index_walls(grid, walls)
+    blocked = np.zeros(len(devices_m), np.bool_)
+    for link in range(len(blocked)):
+        x0, y0, z0 = devices_m[link, 0], devices_m[link, 1], devices_m[link, 2]
+        x1, y1, z1 = access_points_m[link, 0], access_points_m[link, 1], access_points_m[link, 2]
+        for row in _rows_along(grid, y0, y1, _END_CLEARANCE_M):
+            start, stop = _cells_along(grid, row, x0, y0, x1, y1, _END_CLEARANCE_M)
+            for entry in range(first[start], first[stop]):
+                if _crosses(walls, members[entry], x0, y0, z0, x1 - x0, y1 - y0, z1 - z0):
+                    blocked[link] = True
+                    break
+            if blocked[link]:
+                break
+    return blocked
+
+
+@njit(cache=True, nogil=True)
+def blocked_by_bodies(
+    asked: Bools,
+    users: Ints,
+    devices_m: Floats,
+    access_points_m: Floats,
+    bodies_m: Floats,
+    owner: Ints,
+    height_m: float,
+    radius_m: float,
+) -> Bools:
+    """For the ``asked`` links, shape (users, links, steps).
+
+    Devices are (steps, users, 3), APs (users, links, 3) and bodies (steps, bodies, 2).
+    """
+    blocked = np.zeros(asked.shape, np.bool_)
+    for step in range(asked.shape[2]):
+        here = bodies_m[step]
+        grid = _grid_over(here[:, 0:1], here[:, 1:2], len(here), 2 * radius_m)
+        first, members = _index_points(grid, here)
+        for user in range(asked.shape[0]):
+            x0, y0, z0 = devices_m[step, user, 0], devices_m[step, user, 1], devices_m[step, user, 2]
+            for link in range(asked.shape[1]):
+                if not asked[user, link, step] or z0 >= height_m:
+                    continue
+                # Only the part of the link below head height can be blocked.
+                low_part = (height_m - z0) / max(access_points_m[user, link, 2] - z0, height_m - z0)
+                dx = low_part * (access_points_m[user, link, 0] - x0)
+                dy = low_part * (access_points_m[user, link, 1] - y0)
+                for row in _rows_along(grid, y0, y0 + dy, radius_m):
+                    start, stop = _cells_along(grid, row, x0, y0, x0 + dx, y0 + dy, radius_m)
+                    for entry in range(first[start], first[stop]):
+                        body = members[entry]
+                        near = _near(here[body, 0] - x0, here[body, 1] - y0, dx, dy, radius_m)
+                        blocked[user, link, step] |= near and owner[body] != users[user]
+    return blocked
+
+
+@njit(cache=True)
+def _crosses(
+    walls: Floats, wall: int, x0: float, y0: float, z0: float, dx: float, dy: float, dz: float
+) -> bool:
+    to_x, to_y = walls[wall, 0] - x0, walls[wall, 1] - y0
+    wall_dx, wall_dy = walls[wall, 2] - walls[wall, 0], walls[wall, 3] - walls[wall, 1]
+    cross = dx * wall_dy - dy * wall_dx
+    if abs(cross) < 1e-12:
+        return False
+    along_wall = (to_x * dy - to_y * dx) / cross
+    # The slack keeps a link from slipping through the corner between two walls.
+    if not -1e-9 <= along_wall <= 1 + 1e-9:
+        return False
+    along_link = (to_x * wall_dy - to_y * wall_dx) / cross
+    clearance = _END_CLEARANCE_M / np.sqrt(dx * dx + dy * dy)
+    return clearance < along_link < 1 - clearance and z0 + along_link * dz < walls[wall, 4]
+
+
+@njit(cache=True)
+def _near(x: float, y: float, dx: float, dy: float, radius_m: float) -> bool:
+    """Whether the point (x, y) lies within a radius of the segment from the origin to (dx, dy)."""
+    along = min(max((x * dx + y * dy) / max(dx * dx + dy * dy, 1e-30), 0.0), 1.0)
+    return (x - along * dx) ** 2 + (y - along * dy) ** 2 <= radius_m**2
+
+
+@njit(cache=True)
+def _grid_over(x_m: Floats, y_m: Floats, cells: int, least_cell_m: float) -> Grid:
+    """A grid of about so many cells over the finite coordinates."""
+    left, right, bottom, top = np.inf, -np.inf, np.inf, -np.inf
+    for row in range(x_m.shape[0]):
+        for column in range(x_m.shape[1]):
+            x, y = x_m[row, column], y_m[row, column]
+            if not np.isnan(x):
+                left, right, bottom, top = min(left, x), max(right, x), min(bottom, y), max(top, y)
+    if left > right:
+        return 0.0, 0.0, 1.0, 1, 1
+    width, depth = right - left, top - bottom
+    cell_m = max(np.sqrt(width * depth / cells), max(width, depth) / cells, least_cell_m, 1e-3)
+    return left, bottom, cell_m, int(width / cell_m) + 1, int(depth / cell_m) + 1
+
+
+@njit(cache=True)
+def _bin(offset_m: float, cell_m: float, count: int) -> int:
+    return int(min(max(offset_m / cell_m, 0.0), count - 1.0))
+
+
+@njit(cache=True)
+def _rows_along(grid: Grid, y0: float, y1: float, margin_m: float) -> range:
+    _, bottom, cell_m, _, rows = grid
+    lowest = _bin(min(y0, y1) - margin_m - bottom, cell_m, rows)
+    return range(lowest, _bin(max(y0, y1) + margin_m - bottom, cell_m, rows) + 1)
+
+
+@njit(cache=True)
+def _cells_along(
+    grid: Grid, row: int, x0: float, y0: float, x1: float, y1: float, margin_m: float
+) -> tuple[int, int]:
+    """The run of cells in one row that lie within a margin of a segment, as start and stop."""
+    left, bottom, cell_m, columns, _ = grid
+    if abs(y1 - y0) > 1e-12:
+        enters = min(max((bottom + row * cell_m - margin_m - y0) / (y1 - y0), 0.0), 1.0)
+        leaves = min(max((bottom + (row + 1) * cell_m + margin_m - y0) / (y1 - y0), 0.0), 1.0)
+        x0, x1 = x0 + enters * (x1 - x0), x0 + leaves * (x1 - x0)
+    start = _bin(min(x0, x1) - margin_m - left, cell_m, columns)
+    return row * columns + start, row * columns + _bin(max(x0, x1) + margin_m - left, cell_m, columns) + 1
+
+
+@njit(cache=True)
+def _index_points(grid: Grid, points_m: Floats) -> tuple[Ints, Ints]:
+    left, bottom, cell_m, columns, rows = grid
+    cells, items = np.empty(len(points_m), np.int64), np.empty(len(points_m), np.int64)
+    count = 0
+    for point in range(len(points_m)):
+        if not np.isnan(points_m[point, 0]):
+            row = _bin(points_m[point, 1] - bottom, cell_m, rows)
+            cells[count] = row * columns + _bin(points_m[point, 0] - left, cell_m, columns)
+            items[count] = point
+            count += 1
+    return _sort_by_cell(cells[:count], items[:count], columns * rows)
+
+
+@njit(cache=True)
+def _index_walls(grid: Grid, walls: Floats) -> tuple[Ints, Ints]:
+    cells, items = [], []
+    for wall in range(len(walls)):
+        x0, y0, x1, y1 = walls[wall, 0], walls[wall, 1], walls[wall, 2], walls[wall, 3]
+        for row in _rows_along(grid, y0, y1, _END_CLEARANCE_M):
+            start, stop = _cells_along(grid, row, x0, y0, x1, y1, _END_CLEARANCE_M)
+            for cell in range(start, stop):
+                cells.append(cell)
+                items.append(wall)
+    return _sort_by_cell(np.array(cells), np.array(items), grid[3] * grid[4])
+
+
+@njit(cache=True)
+def _sort_by_cell(cells: Ints, items: Ints, cell_count: int) -> tuple[Ints, Ints]:
+    """A counting sort: cell c holds ``members[first[c]:first[c + 1]]``."""
+    first = np.zeros(cell_count + 2, np.int64)
+    for cell in cells:
+        first[cell + 2] += 1
+    for cell in range(cell_count):
+        first[cell + 2] += first[cell + 1]
+    members = np.empty(len(items), np.int64)
+    for entry in range(len(cells)):
+        members[first[cells[entry] + 1]] = items[entry]
+        first[cells[entry] + 1] += 1
+    return first, members

@@ -1,0 +1,121 @@
+"""Rows of users or sites as they were listed, and their columns once the TOML keys fill the blanks."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, get_args, get_origin
+
+import numpy as np
+
+from mmsim.arrays import Floats
+from mmsim.errors import InputError
+from mmsim.files.inputs import InputFile
+from mmsim.files.table import Table, read_table
+from mmsim.settings import Settings
+
+FLAGS = ("installed", "forbidden")
+
+_TRUTH = {"true": True, "yes": True, "y": True, "x": True, "1": True}
+_TRUTH |= {"false": False, "no": False, "n": False, "0": False, "": None}
+
+
+def _row_number(row: int) -> str:
+    return f"row {row + 1}"
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    x_m: Floats
+    y_m: Floats
+    given: Mapping[str, Sequence[Any]] = field(default_factory=dict)  # by key; None is a blank cell
+    file: str = ""
+    place: Callable[[int], str] = _row_number
+
+    def __len__(self) -> int:
+        return len(self.x_m)
+
+    @classmethod
+    def of_points(cls, points_m: Any) -> Listing:
+        x_m, y_m = np.array(points_m, dtype=float).reshape(-1, 2).T
+        return cls(x_m.copy(), y_m.copy(), place=lambda row: f"positions[{row + 1}]")
+
+    @classmethod
+    def of_rows(cls, rows: Sequence[Mapping[str, Any]]) -> Listing:
+        given = {key: [row.get(key) for row in rows] for key in {key for row in rows for key in row}}
+        x_m, y_m = (np.array(given.pop(key, []), dtype=float) for key in ("x_m", "y_m"))
+        return cls(x_m, y_m, given)
+
+    @classmethod
+    def read(cls, file: InputFile, keys: type[Settings], flags: Sequence[str] = ()) -> Listing:
+        """From a table with x_m and y_m, and optionally id, the flags and any of the keys."""
+        table = read_table(file, ["x_m", "y_m", "id", *keys.model_fields, *flags])
+        x_m, y_m = table.numbers("x_m"), table.numbers("y_m")
+        if not len(table):
+            raise InputError("the table has no rows", file=file.name, cure="List at least one position.")
+        given = {key: _cells(table, key, keys) for key in keys.model_fields if table.has(key)}
+        given |= {flag: _truths(table, flag) for flag in flags if table.has(flag)}
+        if table.has("id"):
+            given["id"] = [text or None for text in table.texts("id")]
+        listing = cls(x_m, y_m, given, file.name, table.place)
+        listing.check(keys)
+        return listing
+
+    def check(self, keys: type[Settings]) -> None:
+        """Hold the cells to the rules of their TOML keys."""
+        for key in keys.model_fields.keys() & self.given.keys():
+            values = set(self.given[key]) - {None}
+            # A rule for decimals is an interval, so the two extremes speak for all.
+            if values and all(isinstance(value, float) for value in values) and not _is_whole(keys, key):
+                values = {min(values), max(values)}
+            for value in values:
+                try:
+                    keys.parse({key: value})
+                except InputError as error:
+                    raise self.fault(
+                        list(self.given[key]).index(value), key, error.cause, error.cure
+                    ) from None
+
+    def column(self, key: str, defaults: Any) -> list[Any]:
+        """A key for every row. ``defaults`` is one value or a list of them, and None if there is none."""
+        defaults = defaults if isinstance(defaults, list) else [defaults] * len(self)
+        cells = self.given.get(key, defaults)
+        values = [default if cell is None else cell for cell, default in zip(cells, defaults, strict=True)]
+        if None not in values:
+            return values
+        if key in self.given:
+            cure = f"Fill it, or give {key} in the scenario."
+            raise self.fault(values.index(None), key, "the cell is blank", cure)
+        raise InputError("this key is missing", place=key, cure="Add it, here or as a column of positions.")
+
+    def fault(self, row: int, key: str, cause: str, cure: str) -> InputError:
+        place = ", ".join(part for part in (self.place(row), key) if part)
+        return InputError(cause, file=self.file, place=place, cure=cure)
+
+
+def _kinds(keys: type[Settings], key: str) -> tuple[Any, ...]:
+    annotation = keys.model_fields[key].annotation
+    return (annotation, *get_args(annotation))
+
+
+def _is_whole(keys: type[Settings], key: str) -> bool:
+    return int in _kinds(keys, key)
+
+
+def _cells(table: Table, key: str, keys: type[Settings]) -> list[Any]:
+    if any(get_origin(kind) is Literal for kind in _kinds(keys, key)):
+        return [text.lower() or None for text in table.texts(key)]
+    whole = _is_whole(keys, key)
+    numbers = table.numbers(key, default=np.nan).tolist()
+    return [
+        None if np.isnan(each) else int(each) if whole and each.is_integer() else each for each in numbers
+    ]
+
+
+def _truths(table: Table, flag: str) -> list[Any]:
+    texts = [text.lower() for text in table.texts(flag)]
+    for row, text in enumerate(texts):
+        if text not in _TRUTH:
+            place = f"{table.place(row)}, {flag}"
+            raise InputError(f"'{text}' is not valid", file=table.file, place=place, cure="Write yes or no.")
+    return [_TRUTH[text] for text in texts]

@@ -1,0 +1,87 @@
+"""From a scenario file to a :class:`Scenario`."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from mmsim import limits
+from mmsim.errors import InputError
+from mmsim.scenario.placement import place_sites, place_users
+from mmsim.scenario.scenario import Group, Scenario
+from mmsim.scenario.schema import ScenarioSettings
+from mmsim.scenario.source import ScenarioSource
+from mmsim.scenario.terminals import Users
+from mmsim.scenario.venue import Venue
+from mmsim.streams import Streams
+
+
+def load_scenario(
+    source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """Read and validate a scenario, from a TOML file or from a dict with the same keys.
+
+    ``overrides`` sets dotted keys, as in ``{"users.beta": 0.8}``. Raises :class:`InputError`.
+    """
+    return build_scenario(source if isinstance(source, Mapping) else ScenarioSource.read(source), overrides)
+
+
+def build_scenario(
+    source: ScenarioSource | Mapping[str, Any], overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    source = source if isinstance(source, ScenarioSource) else ScenarioSource(source)
+    source = source.overridden(overrides or {})
+    settings = ScenarioSettings.parse(source.keys, inputs=source.inputs, file=source.file)
+    with _blaming(source, "venue"):
+        floor = settings.venue.floor(source.inputs)
+    with _blaming(source, "access_points"):
+        sites = place_sites(settings.access_points, floor, source.inputs)
+    groups: list[Group] = []
+    members: list[Users] = []
+    for number, group in enumerate(settings.users, start=1):
+        streams = Streams(settings.seed).child("positions", group.name)
+        with _blaming(source, f"users[{number}]"):
+            placed = place_users(group, floor, source.inputs, streams, sites.height_m.max())
+        groups.append(Group(group, sum(map(len, members)) + np.arange(len(placed))))
+        members.append(placed)
+    venue = Venue(floor, sites, reduce(Users.followed_by, members), settings.link_budget, settings.crowd)
+    with _blaming(source, ""):
+        _check_ids(venue.users)
+        _check_size(settings, venue)
+    return Scenario(settings, venue, tuple(groups), source.file, source.inputs.digests())
+
+
+@contextmanager
+def _blaming(source: ScenarioSource, place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise error.within(source.file, place) from None
+
+
+def _check_ids(users: Users) -> None:
+    name, count = Counter(users.id.tolist()).most_common(1)[0]
+    if count > 1:
+        groups = " and ".join(users.group[users.id == name])
+        cure = "Give each user an id of its own, across all groups."
+        raise InputError(f"the id '{name}' is used in groups {groups}", place="users", cure=cure)
+
+
+def _check_size(settings: ScenarioSettings, venue: Venue) -> None:
+    users, simulation = len(venue.users), settings.simulation
+    limits.USERS.check(users, place="users", cure="Simulate a part of the venue.")
+    limits.USER_SITE_PAIRS.check(users * len(venue.sites), place="access_points", cure="Use fewer sites.")
+    steps = simulation.duration_s / simulation.step_s
+    cure = "Shorten duration_s, lengthen step_s, or run fewer replications."
+    limits.STEPS.check(steps, place="simulation", cure=cure)
+    limits.USER_STEPS.check(users * steps * simulation.replications, place="simulation", cure=cure)
+    densities = [event.crowd_density_per_m2 or 0.0 for event in settings.events]
+    if density_per_m2 := max([settings.crowd.density_per_m2 if settings.crowd else 0.0, *densities]):
+        people = density_per_m2 * venue.floor.walkable.area
+        limits.BLOCKERS.check(people, place="crowd", cure="Lower the density, or use a smaller floor.")

@@ -1,0 +1,152 @@
+"""From the tables of a scenario file to every site and user with all of its parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mmsim import limits
+from mmsim.errors import InputError, suggest
+from mmsim.files.inputs import Inputs
+from mmsim.floor.floor import Floor
+from mmsim.scenario.listing import FLAGS, Listing
+from mmsim.scenario.schema import (
+    USAGE_BEAMWIDTH_DEG,
+    AccessPointSettings,
+    GroupSettings,
+    Positions,
+    SiteKeys,
+    UserKeys,
+)
+from mmsim.scenario.terminals import Sites, Users
+from mmsim.settings import Settings
+from mmsim.streams import Streams
+
+
+def place_sites(settings: AccessPointSettings, floor: Floor, inputs: Inputs) -> Sites:
+    if settings.positions is None:
+        listing = _grid(settings, floor)
+    else:
+        listing = _listed(settings.positions, inputs, SiteKeys, FLAGS)
+    limits.SITES.check(len(listing), file=listing.file, cure="List fewer sites.")
+    ids = unique_ids(listing, "ap")
+    defaults = site_defaults(settings)
+    for flag in FLAGS:
+        named = set(getattr(settings, flag))
+        for name in sorted(named.difference(ids)):
+            raise InputError(f"there is no site '{name}'", place=flag, cure=suggest(name, ids))
+        defaults[flag] = [name in named for name in ids]
+    sites = resolve_sites(listing, ids, defaults)
+    for name in sites.id[sites.installed & sites.forbidden]:
+        raise InputError(f"site '{name}' is both installed and forbidden", cure="Make it one or the other.")
+    return sites
+
+
+def site_defaults(settings: AccessPointSettings) -> dict[str, Any]:
+    """What a site has where its row says nothing."""
+    defaults = {key: getattr(settings, key) for key in SiteKeys.model_fields} | dict.fromkeys(FLAGS, False)
+    return defaults | {"max_users": np.inf if settings.max_users is None else settings.max_users}
+
+
+def resolve_sites(listing: Listing, ids: list[str], defaults: Mapping[str, Any]) -> Sites:
+    columns: dict[str, Any] = {
+        key: np.array(listing.column(key, default), dtype=bool if key in FLAGS else float)
+        for key, default in defaults.items()
+    }
+    return Sites(id=np.array(ids, dtype=str), x_m=listing.x_m, y_m=listing.y_m, **columns)
+
+
+def place_users(
+    settings: GroupSettings, floor: Floor, inputs: Inputs, streams: Streams, ceiling_m: float
+) -> Users:
+    listing = _user_listing(settings, floor, inputs, streams)
+    limits.USERS.check(len(listing), file=listing.file, cure="Simulate a part of the venue.")
+    defaults = {key: getattr(settings, key) for key in UserKeys.model_fields if key != "usage"}
+    defaults["beamwidth_deg"] = _beamwidths_by_usage(settings, listing)
+    columns: dict[str, Any] = {key: np.array(listing.column(key, each)) for key, each in defaults.items()}
+    ids = np.array(unique_ids(listing, f"{settings.name}-"))
+    users = Users(id=ids, group=np.full(len(ids), settings.name), x_m=listing.x_m, y_m=listing.y_m, **columns)
+    _check_heights(users, listing, ceiling_m)
+    if settings.positions is not None:
+        _check_on_floor(users, listing, floor)
+    return users
+
+
+def unique_ids(listing: Listing, prefix: str) -> list[str]:
+    ids = listing.column("id", [f"{prefix}{row + 1}" for row in range(len(listing))])
+    first_row: dict[str, int] = {}
+    for row, name in enumerate(ids):
+        if first_row.setdefault(name, row) != row:
+            cause = f"'{name}' is also the id on {listing.place(first_row[name])}"
+            raise listing.fault(row, "id", cause, "Give each row an id of its own.")
+    return ids
+
+
+def _listed(positions: Positions, inputs: Inputs, keys: type[Settings], flags: tuple[str, ...]) -> Listing:
+    if isinstance(positions, str):
+        return Listing.read(inputs.file(positions), keys, flags)
+    return Listing.of_points(positions)
+
+
+def _grid(settings: AccessPointSettings, floor: Floor) -> Listing:
+    """The points of a grid over the floor's bounds that lie on it. Each keeps its number in the full grid."""
+    assert settings.grid is not None
+    left, bottom, right, top = floor.bounds_m
+    axes = [
+        np.linspace(low, high, count) if count > 1 else np.array([(low + high) / 2])
+        for low, high, count in zip((left, bottom), (right, top), settings.grid, strict=True)
+    ]
+    x_m, y_m = (axis.ravel() for axis in np.meshgrid(*axes))
+    inside = np.flatnonzero(floor.contains(x_m, y_m, settings.height_m or 0.0))
+    if not len(inside):
+        raise InputError("no point of the grid lies on the floor", place="grid", cure="Use a finer grid.")
+    return Listing(x_m[inside], y_m[inside], {"id": [f"ap{number + 1}" for number in inside]})
+
+
+def _user_listing(settings: GroupSettings, floor: Floor, inputs: Inputs, streams: Streams) -> Listing:
+    starts_m = None
+    if settings.walk is not None:
+        try:
+            settings.walk.check(floor)
+        except InputError as error:
+            raise error.within(place="walk") from None
+        starts_m = settings.walk.starting_points()
+    if settings.positions is not None:
+        return _listed(settings.positions, inputs, UserKeys, ())
+    if starts_m is not None:
+        return Listing.of_points(starts_m[np.arange(settings.count or len(starts_m)) % len(starts_m)])
+    if settings.count is None:
+        raise InputError("the group has no users", cure="Give positions, or count.")
+    return Listing.of_points(floor.random_points(streams.generator(), settings.count))
+
+
+def _beamwidths_by_usage(settings: GroupSettings, listing: Listing) -> list[float | None]:
+    """Each row's beamwidth, unless it has a beamwidth_deg of its own."""
+    of_group = USAGE_BEAMWIDTH_DEG[settings.usage] if settings.usage else settings.beamwidth_deg
+    if of_group is None and not {"usage", "beamwidth_deg"} & listing.given.keys():
+        cure = 'Add it, or usage = "hand", "head" or "pocket".'
+        raise InputError("this key is missing", place="beamwidth_deg", cure=cure)
+    return [USAGE_BEAMWIDTH_DEG.get(usage, of_group) for usage in listing.column("usage", "")]
+
+
+def _check_heights(users: Users, listing: Listing, ceiling_m: float) -> None:
+    for row in np.flatnonzero(users.height_m > ceiling_m):
+        cause = f"a user at {users.height_m[row]:g} m is above the highest site, at {ceiling_m:g} m"
+        cure = "Heights are in metres: lower it, or raise access_points.height_m."
+        if "height_m" in listing.given:
+            raise listing.fault(row, "height_m", cause, cure)
+        raise InputError(cause, place="height_m", cure=cure)
+
+
+def _check_on_floor(users: Users, listing: Listing, floor: Floor) -> None:
+    # A device may be held above a low obstacle, such as a desk.
+    for row in np.flatnonzero(~floor.contains(users.x_m, users.y_m, float(users.height_m.max()))):
+        left, bottom, right, top = floor.bounds_m
+        cause = f"({users.x_m[row]:g}, {users.y_m[row]:g}) is off the floor or inside an obstacle"
+        cure = (
+            f"The floor spans x {left:g} to {right:g} m and y {bottom:g} to {top:g} m; "
+            "move the user, or name other units in the header, as in x_cm."
+        )
+        raise listing.fault(row, "", cause, cure)

@@ -1,0 +1,162 @@
+"""The keys of a scenario file."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from mmsim import limits
+from mmsim.errors import InputError, suggest
+from mmsim.floor.settings import VenueSettings
+from mmsim.mobility.crowd import Crowd
+from mmsim.mobility.motion import Motion, Orientation, Tilt, Walk
+from mmsim.radio.link_budget import LinkBudget
+from mmsim.scenario.control import ControlSettings
+from mmsim.scenario.events import Event
+from mmsim.scenario.planning import PlannerSettings
+from mmsim.scenario.running import SimulationSettings
+from mmsim.settings import Settings
+
+SCENARIO_FORMAT_VERSION = 1
+
+# Naderi Soorki et al., section IV.
+USAGE_BEAMWIDTH_DEG = {"hand": 60.0, "head": 120.0, "pocket": 180.0}
+
+Positions = (
+    str | Annotated[list[Annotated[list[float], Field(min_length=2, max_length=2)]], Field(min_length=1)]
+)
+
+
+class TerminalKeys(Settings):
+    """Keys that a positions table may override row by row, here and in the subclasses named ...Keys."""
+
+    height_m: float | None = Field(None, ge=0, description="Of the antenna; required here or as a column.")
+    main_gain_db: float = Field(18.0, description="Gain of the main lobe.")
+    side_gain_db: float = Field(-2.0, description="Gain outside the main lobe.")
+
+
+class SiteKeys(TerminalKeys):
+    max_users: int | None = Field(None, ge=0, description="N: the most users assigned to one AP.")
+    beamwidth_deg: float = Field(360.0, gt=0, le=360, description="Of the main lobe, in azimuth.")
+    boresight_deg: float = Field(0.0, description="q: where the main lobe points.")
+    min_elevation_deg: float = Field(0.0, ge=0, le=90, description="xi: users seen lower are not served.")
+    cost: float = Field(1.0, ge=0, description="Of an AP at a site; the planner minimises the sum.")
+
+
+class AccessPointSettings(SiteKeys):
+    grid: Annotated[list[Annotated[int, Field(gt=0)]], Field(min_length=2, max_length=2)] | None = Field(
+        None, description="Columns and rows of sites, wall to wall; ids run ap1.. from (0, 0), x fastest."
+    )
+    positions: Positions | None = Field(None, description="A table of sites, or [[x, y], ...].")
+    installed: list[str] = Field([], description="Ids of sites that have an AP already, at no cost.")
+    forbidden: list[str] = Field([], description="Ids of sites that must stay empty.")
+    boresight_choices_deg: Annotated[list[float], Field(min_length=1, max_length=72)] | None = Field(
+        None, description="The planner chooses each AP's boresight from these."
+    )
+
+    @model_validator(mode="after")
+    def _is_placed_one_way(self) -> Self:
+        if (self.grid is None) == (self.positions is None):
+            cure = "Give either grid = [columns, rows] or positions."
+            raise InputError("the sites must be placed in exactly one way", cure=cure)
+        if self.grid is not None:
+            limits.SITES.check(self.grid[0] * self.grid[1], place="grid", cure="Use a coarser grid.")
+        return self
+
+
+class UserKeys(TerminalKeys):
+    beamwidth_deg: float | None = Field(None, gt=0, le=360, description="theta: of the device, in azimuth.")
+    usage: Literal["hand", "head", "pocket"] | None = Field(
+        None, description="A beamwidth of 60, 120 or 180 degrees, instead of beamwidth_deg."
+    )
+    max_elevation_deg: float = Field(90.0, ge=0, le=90, description="gamma: APs seen higher are missed.")
+    beta: float | None = Field(
+        None,
+        ge=0,
+        le=1,
+        description="The line-of-sight probability to promise; required here or as a column.",
+    )
+    facing_deg: float = Field(0.0, description="The centre of the orientation law.")
+    device_offset_deg: float = Field(0.0, description="Where the device points, from the body's heading.")
+    device_offset_m: float = Field(0.0, ge=0, le=2, description="How far ahead of the body it is held.")
+    self_blocking: Literal["none", "portrait", "landscape"] = Field(
+        "none", description="The self-blocking region of 3GPP TR 38.901."
+    )
+
+    @field_validator("beta", mode="before")
+    @classmethod
+    def _is_a_probability(cls, beta: Any) -> Any:
+        if isinstance(beta, int | float) and beta > 1:
+            meant = f"Write {beta / 100:g} for {beta:g}%." if 2 <= beta <= 100 else "Write, say, 0.9 for 90%."
+            raise InputError(f"{beta:g} is not a probability between 0 and 1", cure=meant)
+        return beta
+
+    @model_validator(mode="after")
+    def _has_one_beamwidth(self) -> Self:
+        if self.usage and self.beamwidth_deg not in (None, USAGE_BEAMWIDTH_DEG[self.usage]):
+            cause = f"'{self.usage}' means another beamwidth than beamwidth_deg = {self.beamwidth_deg:g}"
+            raise InputError(cause, place="usage", cure="Give only one of the two.")
+        return self
+
+
+class GroupSettings(UserKeys):
+    name: str = Field("users", min_length=1, description="Users without an id are called NAME-1, NAME-2, ...")
+    positions: Positions | None = Field(None, description="A table of users, or [[x, y], ...].")
+    count: int | None = Field(None, gt=0, description="This many users, placed uniformly from the seed.")
+    orientation: Orientation = Field(description="How they turn.")
+    walk: Walk | None = Field(None, description="How they walk; without it they stay in place.")
+    tilt: Tilt | None = Field(None, description="How their devices tilt; without it they are level.")
+    robust_to: list[Orientation] = Field([], description="Further laws under which the plan must meet beta.")
+    expected: bool = Field(True, description="False leaves the group out of the first plan.")
+
+    @property
+    def motion(self) -> Motion:
+        return Motion(self.orientation, self.walk, self.tilt)
+
+    @model_validator(mode="after")
+    def _is_placed_one_way(self) -> Self:
+        if self.positions is not None and self.count is not None:
+            raise InputError("both positions and count are given", cure="Keep one of the two.")
+        limits.USERS.check(self.count or 0, place="count", cure="Simulate a part of the venue.")
+        return self
+
+
+class ScenarioSettings(Settings):
+    format_version: int = Field(SCENARIO_FORMAT_VERSION, ge=1, description="Of this file's keys.")
+    name: str = Field("scenario", description="Shown in tables and reports.")
+    seed: int = Field(1, ge=0, description="Everything random follows from it.")
+    venue: VenueSettings = Field(description="The floor.")
+    access_points: AccessPointSettings = Field(description="The candidate sites.")
+    users: list[GroupSettings] = Field(min_length=1, description="One table per group.")
+    planner: PlannerSettings = Field(default_factory=PlannerSettings, description="How to plan.")
+    simulation: SimulationSettings = Field(default_factory=SimulationSettings, description="How to simulate.")
+    crowd: Crowd | None = Field(None, description="Passers-by, who block links and use no AP.")
+    link_budget: LinkBudget | None = Field(None, description="Gives each link an SNR, and can limit range.")
+    events: list[Event] = Field([], description="Changes to the world at set times.")
+    control: ControlSettings = Field(default_factory=ControlSettings, description="The planner in the loop.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_of_a_known_format(cls, keys: Any) -> Any:
+        version = keys.get("format_version") if isinstance(keys, dict) else None
+        if isinstance(version, int) and version > SCENARIO_FORMAT_VERSION:
+            cause = f"version {version} is newer than this mmsim, which reads up to {SCENARIO_FORMAT_VERSION}"
+            raise InputError(cause, place="format_version", cure="Upgrade mmsim.")
+        if isinstance(keys, dict) and isinstance(keys.get("users"), dict):
+            raise InputError("this is a list of groups", place="users", cure="Write [[users]], not [users].")
+        return keys
+
+    @model_validator(mode="after")
+    def _names_its_groups(self) -> Self:
+        names = [group.name for group in self.users]
+        for number, name in enumerate(names, start=1):
+            if name in names[: number - 1]:
+                cure = "Give each group a name of its own."
+                raise InputError(f"two groups are named '{name}'", place=f"users[{number}].name", cure=cure)
+        for number, event in enumerate(self.events, start=1):
+            for key in ("arrive", "leave", "group"):
+                if (name := getattr(event, key)) not in (None, *names):
+                    place = f"events[{number}].{key}"
+                    raise InputError(f"there is no group '{name}'", place=place, cure=suggest(name, names))
+        return self

@@ -1,0 +1,17 @@
+"""All that stands still in a scenario. A trace stores it whole."""
+
+from dataclasses import dataclass
+
+from mmsim.floor.floor import Floor
+from mmsim.mobility.crowd import Crowd
+from mmsim.radio.link_budget import LinkBudget
+from mmsim.scenario.terminals import Sites, Users
+
+
+@dataclass(frozen=True, eq=False)
+class Venue:
+    floor: Floor
+    sites: Sites
+    users: Users
+    link_budget: LinkBudget | None = None
+    crowd: Crowd | None = None
