@@ -1,0 +1,131 @@
+"""Numbers as people write them: decimal commas, grouped thousands, a unit in the cell, clock times."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from collections.abc import Callable
+from datetime import UTC, datetime
+
+import numpy as np
+
+from mmsim.arrays import Floats
+from mmsim.errors import InputError
+from mmsim.files.labels import UNITS, Unit
+
+_EXPONENT = r"(?:[eE][-+]?\d+)?"
+_NUMBER_AND_UNIT = re.compile(rf"'?([-+]?[.,]?\d(?:[\d.,]|[ '’](?=\d{{3}}))*{_EXPONENT}) ?(\D*)")
+_CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+_LOOKALIKES = str.maketrans("\u2212\u2013\u00a0\u202f\u2009", "--   ")
+_OTHER_MARK = {".": ",", ",": "."}
+# 1,234 and 1.234 may each be a little over one, or over a thousand.
+_TWO_WAY = re.compile(r"^'?[-+\u2212]?[1-9]\d{0,2}([.,])\d{3}(?![\d.,eE])", re.MULTILINE)
+
+
+def looks_numeric(cell: str) -> bool:
+    match = _NUMBER_AND_UNIT.fullmatch(cell.translate(_LOOKALIKES))
+    return bool(match and (not match[2] or match[2].casefold() in UNITS))
+
+
+class Notation:
+    """What some cells, given one to a line, reveal of their decimal mark."""
+
+    def __init__(self, lines: str) -> None:
+        self.decimal_marks = {mark for mark in ".," if mark in lines and self._is_decimal(mark, lines)}
+        self.grouping_marks = {mark for mark in ".," if mark in lines and self._is_grouping(mark, lines)}
+
+    @staticmethod
+    def _is_decimal(mark: str, lines: str) -> bool:
+        one_way = rf"(?![1-9]\d{{0,2}}[{mark}]\d{{3}}(?![\deE]))[\d{_OTHER_MARK[mark]}]*[{mark}]\d+"
+        return bool(re.search(rf"^[-+\u2212]?{one_way}{_EXPONENT} ?(?:[a-z°%]{{1,3}})?$", lines, re.MULTILINE))
+
+    @staticmethod
+    def _is_grouping(mark: str, lines: str) -> bool:
+        grouped = rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[{mark}]\d{{3}}|[{_OTHER_MARK[mark]}]\d+)"
+        return bool(re.search(rf"^[-+\u2212]?{grouped}$", lines, re.MULTILINE))
+
+
+class NumberColumn:
+    """Reads one column. ``table_notation`` is asked only when the column leaves its decimal mark open."""
+
+    def __init__(self, cells: list[str], delimiter: str, table_notation: Callable[[], Notation]) -> None:
+        self._cells = cells
+        self._lines = "\n".join(cells)
+        self._delimiter = delimiter
+        self._table_notation = table_notation
+        self._is_decimal: dict[str, bool | None] = {}
+
+    def all_at_once(self) -> Floats | None:
+        """The values if every cell is a bare number, else None: :meth:`read` then takes each in turn."""
+        if "_" in self._lines or not all(map(self._marks_decimals, set(_TWO_WAY.findall(self._lines)))):
+            return None
+        cells = [cell.replace(",", ".") for cell in self._cells] if "," in self._lines else self._cells
+        try:
+            values = np.fromiter(map(float, cells), float, len(cells))
+        except ValueError:
+            return None
+        return values if np.isfinite(values).all() else None
+
+    def read(self, cell: str, base: str) -> tuple[float, Unit | None]:
+        """The value of a cell that holds a quantity measured in ``base``, and its own unit if it has one."""
+        if base == "s" and (seconds := _clock_seconds(cell)) is not None:
+            return seconds, UNITS["s"]
+        match = _NUMBER_AND_UNIT.fullmatch(cell.translate(_LOOKALIKES))
+        unit = UNITS.get(match[2].casefold()) if match else None
+        if match and (not match[2] or (unit and unit.base == base)):
+            with contextlib.suppress(_NotANumber):
+                return self._value(match[1]), unit
+        raise InputError(f"'{cell[:40]}' is not a number", cure="Write a plain number, such as 12.5.")
+
+    def _value(self, digits: str) -> float:
+        if two_way := _TWO_WAY.match(digits):
+            mark = two_way[1]
+            decimal, grouped = digits.replace(mark, "."), digits.replace(mark, "")
+            if self._marks_decimals(mark) is None:
+                cure = "Save the numbers with one decimal mark and no thousands separator."
+                cause = f"'{digits}' is ambiguous: '{mark}' may mark decimals or thousands ({grouped})"
+                raise InputError(cause, cure=cure)
+            digits = decimal if self._marks_decimals(mark) else grouped
+        elif groups := re.fullmatch(r"[-+]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", digits):
+            digits = digits.replace(groups[1], "")
+        try:
+            value = float(digits.replace(",", "."))
+        except ValueError:
+            raise _NotANumber from None
+        if not np.isfinite(value):
+            raise _NotANumber
+        return value
+
+    def _marks_decimals(self, mark: str) -> bool | None:
+        """Whether the mark in a number like 1,234 is decimal. None if the file does not tell."""
+        if mark not in self._is_decimal:
+            self._is_decimal[mark] = self._weigh(mark)
+        return self._is_decimal[mark]
+
+    def _weigh(self, mark: str) -> bool | None:
+        for notation_of in (lambda: Notation(self._lines), self._table_notation):
+            notation = notation_of()
+            if mark in notation.grouping_marks:
+                return None if mark in notation.decimal_marks else False
+            if notation.decimal_marks:
+                return True if notation.decimal_marks == {mark} else None
+        if len(set(_TWO_WAY.findall(self._lines))) > 1:
+            return None
+        # Semicolons are what spreadsheets write where the comma is decimal and 1.200 follows 950.
+        if self._delimiter == ";":
+            return True if mark == "," or not re.search(r"^-?\d{3}$", self._lines, re.MULTILINE) else None
+        return True if mark == "." else None
+
+
+class _NotANumber(Exception):
+    pass
+
+
+def _clock_seconds(cell: str) -> float | None:
+    if clock := _CLOCK.fullmatch(cell):
+        return int(clock[1]) * 3600 + int(clock[2]) * 60 + float(clock[3].replace(",", "."))
+    if re.match(r"\d{4}-\d\d-\d\d[T ]\d", cell):
+        with contextlib.suppress(ValueError):
+            moment = datetime.fromisoformat(cell)
+            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    return None

@@ -1,0 +1,208 @@
+"""The one reader of tables: positions, access points and recordings, as text or as a workbook."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import compress, islice
+
+import numpy as np
+
+from mmsim.arrays import Bools, Floats
+from mmsim.errors import InputError
+from mmsim.files.delimited import SPACES, WIDE_SPACES, read_delimited
+from mmsim.files.inputs import InputFile
+from mmsim.files.labels import PLAIN, UNITS, Label, Unit, parse_label
+from mmsim.files.layout import Row
+from mmsim.files.numbers import Notation, NumberColumn, looks_numeric
+from mmsim.files.text import UNREADABLE, decode_partly, unknown_code_page
+from mmsim.files.workbook import UNCALCULATED, is_workbook, read_workbook
+
+_NO_VALUE = {"nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-"}
+# How text is kept from being run as a formula, or from losing its leading zeros.
+_GUARDED_TEXT = re.compile(r"""'('*\s*[-=+@].*)|="(.*)\"""", re.DOTALL)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns of text, asked for by names such as ``x_m`` and converted to the unit in that name."""
+
+    file: str
+    names: list[str]  # as written; blank without a header
+    preamble: list[str]  # the title and comments above the data
+    _columns: list[list[str]]
+    _lines: list[int]
+    _delimiter: str  # "" for a workbook
+
+    def __len__(self) -> int:
+        return len(self._lines)
+
+    def place(self, row: int) -> str:
+        return f"{'line' if self._delimiter else 'row'} {self._lines[row]}"
+
+    def has(self, name: str) -> bool:
+        return bool(self.columns_named(name))
+
+    def columns_named(self, name: str) -> list[int]:
+        asked = parse_label(name)
+        return [index for index, text in enumerate(self.names) if parse_label(text).answers(asked)]
+
+    def label(self, name: str) -> Label:
+        return parse_label(self.names[self._column(name)])
+
+    def renamed(self, names: Sequence[str]) -> Table:
+        return Table(self.file, list(names), self.preamble, self._columns, self._lines, self._delimiter)
+
+    def only(self, rows: Bools) -> Table:
+        keep = rows.tolist()
+        columns, lines = [list(compress(each, keep)) for each in self._columns], compress(self._lines, keep)
+        return Table(self.file, self.names, self.preamble, columns, list(lines), self._delimiter)
+
+    def texts(self, name: str) -> list[str]:
+        column = self._column(name)
+        cells = self._columns[column]
+        plain = {}
+        for cell in dict.fromkeys(cells):
+            if UNREADABLE in cell:
+                raise unknown_code_page(cell, file=self.file, place=self._cell(cells.index(cell), column))
+            if cell == UNCALCULATED:
+                raise self._uncalculated(cells.index(cell), column)
+            guarded = _GUARDED_TEXT.fullmatch(cell)
+            plain[cell] = guarded[1] or guarded[2] if guarded else cell
+        return [plain[cell] for cell in cells]
+
+    def numbers(self, name: str, default: float | None = None, unit: str | None = None) -> Floats:
+        """A column in the unit that ends ``name``. ``unit`` is assumed where the header names none.
+
+        Blank cells take ``default``. If that is NaN, so do cells such as ``NaN`` and ``NA``.
+        """
+        column = self._column(name)
+        wanted = UNITS.get(parse_label(name).unit, PLAIN)
+        written = self._unit(column, wanted, UNITS[unit] if unit else wanted)
+        reader = NumberColumn(self._columns[column], self._delimiter, lambda: self._notation)
+        if (values := reader.all_at_once()) is not None:
+            return written.convert(values, wanted)
+        values = np.empty(len(self))
+        for row, cell in enumerate(self._columns[column]):
+            if default is not None and (not cell or (math.isnan(default) and cell.lower() in _NO_VALUE)):
+                values[row] = default
+            else:
+                value, own_unit = self._number(reader, row, column, wanted)
+                values[row] = (own_unit or written).convert(np.array(value), wanted)
+        return values
+
+    def describe_columns(self) -> str:
+        named = [f"'{name[:30]}'" for name in self.names if name]
+        if not named:
+            return f"The file has {len(self.names)} column{'s' * (len(self.names) != 1)} and no header."
+        return f"The header has {', '.join(named[:24])}{', ...' * (len(named) > 24)}."
+
+    def _column(self, name: str) -> int:
+        found = self.columns_named(name)
+        if not found:
+            cure = f"{self.describe_columns()} Name a column {name} in a header row."
+            raise InputError(f"there is no column '{name}'", file=self.file, cure=cure)
+        if len(found) > 1:
+            first, second = (f"'{self.names[index]}' (column {index + 1})" for index in found[:2])
+            cause = f"both {first} and {second} could be {name}"
+            raise InputError(cause, file=self.file, cure="Rename or remove one of them.")
+        return found[0]
+
+    def _unit(self, column: int, wanted: Unit, assumed: Unit) -> Unit:
+        written = parse_label(self.names[column]).unit
+        if not written or (wanted == PLAIN and written not in UNITS):
+            return assumed
+        if written in UNITS and UNITS[written].base == wanted.base:
+            return UNITS[written]
+        known = {unit: spelling for spelling, unit in reversed(UNITS.items()) if unit.base == wanted.base}
+        cure = f"Use one of: {', '.join(reversed(known.values()))}."
+        place = f"column '{self.names[column]}'"
+        raise InputError(f"'{written}' is not a unit of this quantity", file=self.file, place=place, cure=cure)
+
+    def _number(self, reader: NumberColumn, row: int, column: int, wanted: Unit) -> tuple[float, Unit | None]:
+        cell = self._columns[column][row]
+        if cell == UNCALCULATED:
+            raise self._uncalculated(row, column)
+        try:
+            if not cell:
+                raise InputError("the cell is empty", cure="Fill it in, or delete the row.")
+            return reader.read(cell, wanted.base)
+        except InputError as error:
+            raise error.within(self.file, self._cell(row, column)) from None
+
+    def _uncalculated(self, row: int, column: int) -> InputError:
+        cure = "Open the workbook in a spreadsheet program and save it."
+        place = self._cell(row, column)
+        return InputError("this formula has no stored value", file=self.file, place=place, cure=cure)
+
+    def _cell(self, row: int, column: int) -> str:
+        return f"{self.place(row)}, column '{self.names[column]}'"
+
+    @cached_property
+    def _notation(self) -> Notation:
+        return Notation("\n".join("\n".join(cells) for cells in self._columns))
+
+
+def read_table(file: InputFile, expected: Sequence[str] = (), encoding: str | None = None) -> Table:
+    """Read a table. ``expected`` names columns that it may have, which tells its header from a title."""
+    read = _read_small if len(file.content) < 1 << 20 else _read
+    try:
+        return read(file, tuple(expected), encoding)
+    except InputError as error:
+        raise error.within(file.name) from None
+
+
+def _read(file: InputFile, expected: tuple[str, ...], encoding: str | None) -> Table:
+    if is_workbook(file.content):
+        delimiter, (layout, rows) = "", read_workbook(file.content, expected)
+    else:
+        delimiter, layout, rows = read_delimited(decode_partly(file, encoding), expected)
+    preamble = [" ".join(cells) for _, cells, _ in islice(rows, layout.first_row)]
+    lines, cells = _body(rows, layout.header, delimiter)
+    if not lines:
+        cure = "It needs a header and at least one row of numbers."
+        raise InputError("the table has no rows of data", cure=cure)
+    width = len(layout.header)
+    return Table(file.name, layout.header, preamble, [cells[k::width] for k in range(width)], lines, delimiter)
+
+
+# A campaign builds its scenario, and so asks for the same tables, once for every run.
+_read_small = lru_cache(maxsize=16)(_read)
+
+
+def _body(rows: Iterable[Row], header: list[str], delimiter: str) -> tuple[list[int], list[str]]:
+    """The line of each row of data, and all their cells in one list."""
+    lines: list[int] = []
+    cells: list[str] = []
+    hashed: list[Row] = []
+    for line, row, mark in rows:
+        if mark:
+            if mark == "#" and len(row) == len(header) and any(map(looks_numeric, row[1:])):
+                hashed.append((line, [mark + row[0], *row[1:]], ""))
+        elif row != header:  # files joined end to end repeat it
+            lines.append(line)
+            cells += row if len(row) == len(header) else _fitted(row, line, header, delimiter)
+    if hashed and not lines:
+        return _body(hashed, header, delimiter)
+    if hashed and (parse_label(header[0]).stem == "id" or not looks_numeric(cells[0])):
+        line, row, _ = hashed[0]
+        cure = f'Write "{row[0]}" in quotes to keep the row, or put a space after # to leave it out.'
+        raise InputError(f"'{row[0]}' may be a name or begin a comment", place=f"line {line}", cure=cure)
+    return lines, cells
+
+
+def _fitted(row: list[str], line: int, header: list[str], delimiter: str) -> list[str]:
+    width, spaced = len(header), delimiter in (SPACES, WIDE_SPACES)
+    # Between spaces, a blank cell leaves no trace of which one it was.
+    if any(row[width:]) or spaced:
+        cause = f"this row has {len(row)} cell{'s' * (len(row) != 1)} and the table {width} columns"
+        cure = "Give every column a name and every row a cell for each."
+        if spaced:
+            cure = "Fill every cell and quote text that holds spaces, or part the cells with commas."
+        elif delimiter == ",":
+            cure += " Decimal commas need semicolons between the cells, and text with a comma needs quotes."
+        raise InputError(cause, place=f"{'line' if delimiter else 'row'} {line}", cure=cure)
+    return row[:width] + [""] * (width - len(row))

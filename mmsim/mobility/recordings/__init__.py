@@ -1,0 +1,1 @@
+"""Recorded headings and paths, read from files as they come."""
