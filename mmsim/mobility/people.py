@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
 
 from mmsim.arrays import Bools, Floats, Ints, Texts
 from mmsim.floor.floor import Floor
@@ -29,6 +33,15 @@ class People:
     def __getitem__(self, rows: slice | Ints) -> People:
         columns = ("id", "rank", "x_m", "y_m", "facing_deg")
         return replace(self, **{name: getattr(self, name)[rows] for name in columns})
+
+    def generators(self, *purpose: str | int) -> Iterator[np.random.Generator]:
+        """Each person's own random generator for one purpose."""
+        streams = self.streams.child(*purpose)
+        return (streams.child(name).generator() for name in self.id.tolist())
+
+    def states(self, *purpose: str | int) -> NDArray[np.uint64]:
+        """The same for compiled code: the state of each person's generator, shape (people, 4)."""
+        return self.streams.child(*purpose).states(self.id.tolist())
 
 
 @dataclass(frozen=True, eq=False)

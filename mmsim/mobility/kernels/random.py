@@ -1,0 +1,99 @@
+"""A random generator small enough to live in registers, one to a person.
+
+The bits come from xoshiro256++ (Blackman and Vigna) and the normals from the ziggurat (Marsaglia and Tsang).
+A state is a tuple of four words: each function returns its value and the next state.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numba import njit, uint64
+from numpy.typing import NDArray
+
+from mmsim.arrays import Floats
+
+States = NDArray[np.uint64]
+State = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
+
+_LAYERS = 1024
+_TAIL_START = 4.038849846109504  # where that many layers of equal area close at the peak
+
+
+def _layer_edges() -> Floats:
+    height = math.exp(-0.5 * _TAIL_START**2)
+    area = _TAIL_START * height + math.sqrt(math.pi / 2) * math.erfc(_TAIL_START / math.sqrt(2))
+    edges = [area / height, _TAIL_START]
+    while len(edges) < _LAYERS:
+        edges.append(math.sqrt(-2 * math.log(area / edges[-1] + math.exp(-0.5 * edges[-1] ** 2))))
+    return np.array([*edges, 0.0])
+
+
+_EDGES = _layer_edges()
+_HEIGHTS = np.exp(-0.5 * _EDGES**2)
+_SCALES = _EDGES * 2.0**-52
+
+
+@njit(cache=True)
+def load(states: States, row: int) -> State:
+    return states[row, 0], states[row, 1], states[row, 2], states[row, 3]
+
+
+@njit(cache=True)
+def store(states: States, row: int, state: State) -> None:
+    states[row, 0], states[row, 1], states[row, 2], states[row, 3] = state
+
+
+@njit(cache=True)
+def _bits(state: State) -> tuple[np.uint64, State]:
+    a, b, c, d = state
+    total = a + d
+    bits = ((total << uint64(23)) | (total >> uint64(41))) + a
+    c, d = c ^ a, d ^ b
+    return bits, (a ^ d, b ^ c, c ^ (b << uint64(17)), (d << uint64(45)) | (d >> uint64(19)))
+
+
+@njit(cache=True)
+def uniform(state: State) -> tuple[float, State]:
+    """A number in [0, 1)."""
+    bits, state = _bits(state)
+    return np.int64(bits >> uint64(11)) * 2.0**-53, state
+
+
+@njit(cache=True, forceinline=True)
+def normal(state: State) -> tuple[float, State]:
+    while True:
+        bits, state = _bits(state)
+        layer = bits & uint64(_LAYERS - 1)
+        value = (np.int64(bits) >> 11) * _SCALES[layer]
+        if abs(value) < _EDGES[layer + uint64(1)]:
+            return value, state
+        value, state = _beyond_the_core(value, layer, state)
+        if not math.isnan(value):
+            return value, state
+
+
+@njit(cache=True, error_model="numpy")
+def _beyond_the_core(value: float, layer: np.uint64, state: State) -> tuple[float, State]:
+    """Settle the rare draw that falls in a layer's wedge or in the tail. NaN rejects it."""
+    if layer:
+        share, state = uniform(state)
+        height = _HEIGHTS[layer] + share * (_HEIGHTS[layer + uint64(1)] - _HEIGHTS[layer])
+        return value if height < math.exp(-0.5 * value * value) else math.nan, state
+    while True:
+        first, state = uniform(state)
+        second, state = uniform(state)
+        excess = -math.log(1 - first) / _TAIL_START
+        if -2 * math.log(1 - second) > excess * excess:
+            return math.copysign(_TAIL_START + excess, value), state
+
+
+@njit(cache=True)
+def normals(states: States) -> Floats:
+    """One standard normal from each generator."""
+    values = np.empty(len(states))
+    for row in range(len(states)):
+        values[row], state = normal(load(states, row))
+        store(states, row, state)
+    return values

@@ -1,0 +1,56 @@
+"""People who turn about a centre under a normal law, wrapped round the circle."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+from pydantic import Field
+
+from mmsim.arrays import Floats
+from mmsim.mobility.circular_law import CircularLaw, angle_grid_deg, normal_density
+from mmsim.mobility.langevin import LangevinTurner, SmoothModel, Well
+from mmsim.mobility.orientation import Turner
+from mmsim.mobility.people import People
+from mmsim.mobility.spread import VariedModel, width_factors
+
+LEAST_SIGMA_DEG = 0.05
+
+
+class WrappedNormal(VariedModel, SmoothModel, name="wrapped_normal"):
+    """Turns smoothly about the centre, by an angle that is normal before it is wrapped."""
+
+    sigma_deg: float = Field(
+        ge=LEAST_SIGMA_DEG, description="Standard deviation of the angle from the centre."
+    )
+
+    def widened(self, factor: float) -> Self:
+        return self.model_copy(update={"sigma_deg": float(_sigma_deg(self.sigma_deg, factor))})
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        shift_deg, factor = self.draw_traits(rng, count)
+        return shift_deg + _sigma_deg(self.sigma_deg, factor) * rng.standard_normal(count)
+
+    def cumulative(self, angle_deg: Floats) -> Floats:
+        return _law(self.sigma_deg, self.centre_spread_deg, self.width_spread).cumulative(angle_deg)
+
+    def start(self, people: People, at_step: int) -> Turner:
+        wells = [
+            Well(centre_deg, rng.normal(0.0, own.sigma_deg), sigma_deg=own.sigma_deg)
+            for (own, centre_deg), rng in zip(
+                self.individuals(people), people.generators("turn", at_step), strict=True
+            )
+        ]
+        return LangevinTurner(self, people, wells, at_step)
+
+
+def _sigma_deg(typical_deg: float, width_factor: Floats | float) -> Floats:
+    return np.maximum(typical_deg * width_factor, LEAST_SIGMA_DEG)
+
+
+@lru_cache(maxsize=64)
+def _law(sigma_deg: float, centre_spread_deg: float, width_spread: float) -> CircularLaw:
+    factors, weights = width_factors(width_spread)
+    sigmas_deg = np.hypot(_sigma_deg(sigma_deg, factors), centre_spread_deg)
+    return CircularLaw(weights @ normal_density(angle_grid_deg(sigmas_deg.min()), 0.0, sigmas_deg))
