@@ -5,6 +5,8 @@ An *option* is a site with one boresight; at most one option of a site can open.
 
 Every scheme is such a table. The deterministic problem has one cell and target 1. The mean baseline
 gives each link a cell of its own, weighing that link's availability, and target 1.
+
+Cells may come in any order, but the search is fastest when arcs of heading are runs of cells.
 """
 
 from __future__ import annotations
@@ -20,6 +22,7 @@ from mmsim.arrays import Bools, Floats, Ints
 COVERAGE_TOLERANCE = 1e-9
 
 Status = Literal["optimal", "feasible", "infeasible", "unknown"]
+StopReason = Literal["solved", "time_limit", "work_limit", "interrupted"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +37,7 @@ class Demand:
 
     def coverage(self, links: Ints) -> float:
         """The coverage that ``laws_needed`` laws reach with links to these options."""
-        covered = self.clear[np.isin(self.options, links)].any(axis=0)
+        covered = self.clear[np.equal.outer(self.options, links).any(axis=1)].any(axis=0)
         return float(np.sort(self.probability @ covered)[-self.laws_needed])
 
 
@@ -49,10 +52,18 @@ class CoverageTable:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Unless the status is optimal or feasible, this is the best effort, still within capacity."""
+    """Unless the status is optimal or feasible, this is the best effort, still within capacity.
+
+    The best effort asks, for a user whom no plan can serve, the most that all sites together give.
+    Where capacity or ``max_aps`` rules even that out, it serves as many users as it can and shares
+    what remains among the others, weakest first.
+
+    ``lower_bound`` is proven for every plan that gives all users their target or, failing that,
+    their most. It is 0 when no such plan can exist.
+    """
 
     status: Status  # optimal and infeasible only when proven
-    open_options: Ints
-    links: tuple[Ints, ...]  # per user, the open options it is assigned to
-    lower_bound: float  # proven, on the total cost
-    stop_reason: Literal["solved", "time_limit", "work_limit", "interrupted"]
+    open_options: Ints  # ascending
+    links: tuple[Ints, ...]  # per user, the open options it is assigned to, ascending
+    lower_bound: float  # on the total cost
+    stop_reason: StopReason

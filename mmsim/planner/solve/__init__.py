@@ -1,0 +1,1 @@
+"""From a coverage table to a solution: exact on small cases, search and a proven bound on large ones."""

@@ -1,0 +1,167 @@
+"""A plan that is edited link by link, and always stays within capacity and the budget."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from mmsim.arrays import Bools, Floats, Ints
+from mmsim.planner.solve.problem import Draft, Problem, coverage_of
+
+_LEAST_GAIN = 1e-12
+
+
+class Assignment:
+    """A user's links are kept as rows of its demand."""
+
+    def __init__(self, problem: Problem, open_options: Iterable[int] = ()) -> None:
+        self.problem = problem
+        self.demands = problem.table.demands
+        self.rows: list[list[int]] = [[] for _ in self.demands]
+        self.room = problem.option_capacity.copy()
+        self.is_open = np.zeros(len(self.room), dtype=bool)
+        self.site_is_free = np.ones(len(self.room), dtype=bool)
+        self._installed = problem.table.installed[problem.table.option_site]
+        self._aps_left = problem.max_aps - len(np.unique(problem.table.option_site[self._installed]))
+        for option in open_options:
+            if self.can_open(np.array(option)):
+                self.open(option)
+
+    def can_open(self, options: Ints) -> Bools:
+        return self.site_is_free[options] & (self._installed[options] | (self._aps_left > 0))
+
+    def open(self, option: int) -> None:
+        self.is_open[option] = True
+        self.site_is_free[self._siblings(option)] = False
+        self._aps_left -= not self._installed[option]
+
+    def close(self, option: int) -> None:
+        self.is_open[option] = False
+        self.site_is_free[self._siblings(option)] = True
+        self._aps_left += not self._installed[option]
+
+    def _siblings(self, option: int) -> Ints:
+        return self.problem.site_options[self.problem.table.option_site[option]]
+
+    def close_idle(self) -> None:
+        """Close what nobody uses, and open what is installed."""
+        for option in np.flatnonzero(self.is_open & (self.room == self.problem.option_capacity)):
+            if not self._installed[option]:
+                self.close(option)
+        for option in np.flatnonzero(self._installed):
+            if self.site_is_free[option]:
+                self.open(option)
+
+    def link(self, user: int, row: int) -> None:
+        option = self.demands[user].options[row]
+        if not self.is_open[option]:
+            self.open(option)
+        self.rows[user].append(row)
+        self.room[option] -= 1
+
+    def unlink(self, user: int, row: int) -> None:
+        self.rows[user].remove(row)
+        self.room[self.demands[user].options[row]] += 1
+
+    def release(self, user: int) -> None:
+        for row in list(self.rows[user]):
+            self.unlink(user, row)
+
+    def link_where_possible(self, user: int, options: Ints) -> None:
+        """Add the links to those of these options that are in reach, open and not full."""
+        reach = self.demands[user].options
+        for option, row in zip(options.tolist(), reach.searchsorted(options).tolist(), strict=True):
+            in_reach = row < len(reach) and reach[row] == option
+            if in_reach and self.is_open[option] and self.room[option] > 0 and row not in self.rows[user]:
+                self.link(user, row)
+
+    def links(self, user: int) -> Ints:
+        return self.demands[user].options[sorted(self.rows[user])]
+
+    def coverage(self, user: int, rows: list[int] | None = None) -> float:
+        demand = self.demands[user]
+        covered = demand.clear[self.rows[user] if rows is None else rows].any(axis=0)
+        return float(coverage_of(demand, covered))
+
+    def meets_goal(self, user: int, rows: list[int] | None = None) -> bool:
+        return bool(self.coverage(user, rows) >= self.problem.goal[user])
+
+    def add_best_link(self, user: int, may_open: bool = False) -> float | None:
+        """Add the link that helps most and give the new coverage, or None if no link helps.
+
+        A site is opened only when no open one helps.
+        """
+        options = self.demands[user].options
+        has_room = self.room[options] > 0
+        coverage = self._add_best_of(user, (has_room & self.is_open[options]).nonzero()[0])
+        if coverage is None and may_open:
+            return self._add_best_of(user, (has_room & self.can_open(options)).nonzero()[0])
+        return coverage
+
+    def _add_best_of(self, user: int, rows: Ints) -> float | None:
+        if not len(rows):
+            return None
+        demand = self.demands[user]
+        covered = demand.clear[self.rows[user]].any(axis=0)
+        widened = demand.clear[rows] | covered
+        coverage = coverage_of(demand, widened)
+        gain: Floats = coverage - coverage_of(demand, covered)
+        if len(demand.probability) > 1:
+            # The deciding law may gain only from a second link, so the other laws break ties.
+            gain = gain + 1e-3 * ((widened ^ covered) @ demand.probability.mean(axis=0))
+        # Rounding keeps ties from being decided by a machine's last bit.
+        best = gain.round(12).argmax()
+        if gain[best] <= _LEAST_GAIN:
+            return None
+        self.link(user, int(rows[best]))
+        return float(coverage[best])
+
+    def prune(self, user: int) -> None:
+        """Drop the links that the user's goal does not need, the latest first."""
+        for row in reversed(list(self.rows[user])):
+            if self.meets_goal(user, [kept for kept in self.rows[user] if kept != row]):
+                self.unlink(user, row)
+
+    def serve(self, user: int, may_open: bool) -> bool:
+        """Add links until the user meets its goal. If it cannot, it is left with none."""
+        coverage: float | None = self.coverage(user)
+        while coverage is not None and coverage < self.problem.goal[user]:
+            coverage = self.add_best_link(user, may_open)
+        if coverage is None:
+            self.release(user)
+            return False
+        self.prune(user)
+        return True
+
+    def all_links(self) -> tuple[Ints, ...]:
+        return tuple(self.links(user) for user in range(len(self.demands)))
+
+    def draft(self) -> Draft:
+        self.close_idle()
+        met = np.array([self.meets_goal(user) for user in range(len(self.demands))], dtype=bool)
+        return self.problem.draft(np.flatnonzero(self.is_open), self.all_links(), met)
+
+
+def assignment_of(problem: Problem, open_options: Ints, links: Iterable[Ints]) -> Assignment:
+    assignment = Assignment(problem, open_options.tolist())
+    for user, options in enumerate(links):
+        assignment.link_where_possible(user, np.asarray(options, dtype=int))
+    return assignment
+
+
+def first_fit(problem: Problem) -> Draft:
+    """A quick draft: users take links in turn, after keeping what they need of the start."""
+    users = np.argsort(~problem.servable, kind="stable").tolist()
+    if problem.start is None:
+        assignment = Assignment(problem)
+    else:
+        assignment = assignment_of(problem, problem.start.open_options, problem.start.links)
+        for user in users:
+            assignment.prune(user)
+    for options in problem.site_options.values():
+        if len(options) == 1 and problem.option_cost[options[0]] == 0 and assignment.can_open(options)[0]:
+            assignment.open(options[0])
+    for user in users:
+        assignment.serve(user, may_open=True)
+    return assignment.draft()

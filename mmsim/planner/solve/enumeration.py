@@ -1,0 +1,261 @@
+"""The exact method for a handful of sites: try every set of them, the cheapest first.
+
+Sets of options are bit masks. Whether the users fit within capacity is decided by a depth-first search
+over their minimal link sets, pruned by Hall's condition: for every set T of options, the links that the
+users cannot avoid placing in T must fit T's capacity. One long integer holds a counter for each T, so a
+single subtraction updates them all, and a single mask tests them all.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from mmsim.arrays import Bools, Floats, Ints
+from mmsim.planner.solve.problem import Draft, Problem, coverage_of
+
+MOST_OPTIONS = 12
+_MOST_ENTRIES = 2_000_000  # users x sets of options x laws
+_MOST_USERS = 60
+_STEPS_TO_DECIDE = 150_000
+_STEPS_TO_REFINE = 3_000
+_GUARD = 1 << 15  # the top bit of each 16-bit counter stays set while the counter is not negative
+
+
+class TooHardError(Exception):
+    """The steps ran out before the search could decide."""
+
+
+def is_tiny(problem: Problem) -> bool:
+    demands, options = problem.table.demands, len(problem.option_cost)
+    if options > MOST_OPTIONS or len(demands) > _MOST_USERS:
+        return False
+    return sum(len(demand.probability) for demand in demands) << options <= _MOST_ENTRIES
+
+
+@cache
+def _members(options: int) -> Bools:
+    """(sets, options): which options each set holds."""
+    return (np.arange(1 << options)[:, None] >> np.arange(options) & 1).astype(bool)
+
+
+def _counters(values: Ints) -> int:
+    return int.from_bytes(values.astype("<u2").tobytes(), "little")
+
+
+class Enumeration:
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.members = _members(len(problem.option_cost))
+        self.sets = np.arange(len(self.members), dtype=np.uint16)
+        self.users = list(range(len(problem.goal)))
+        self.coverage = np.array([self._coverage_by_set(user) for user in self.users])
+        self.coverage = self.coverage.reshape(len(self.users), len(self.sets))
+        self.capacity = np.minimum(problem.option_capacity, len(self.users))
+        self.cost = (self.members @ problem.option_cost / problem.cost_step).round()
+        self.guards = _counters(np.full(len(self.sets), _GUARD))
+        self.steps_left = _STEPS_TO_DECIDE
+        self._usage: dict[int, int] = {}
+        self._set_goal(problem.goal)
+
+    def _coverage_by_set(self, user: int) -> Floats:
+        demand = self.problem.table.demands[user]
+        # Cells that the same options clear are merged, so that thousands of samples cost no more.
+        cell_sets = (1 << demand.options.astype(np.int64)) @ demand.clear
+        kinds, kind = np.unique(cell_sets, return_inverse=True)
+        merged = np.array([np.bincount(kind, law, len(kinds)) for law in demand.probability])
+        covered = (self.sets[:, None] & kinds.astype(np.uint16)) != 0
+        return coverage_of(replace(demand, probability=merged), covered)
+
+    def _set_goal(self, goal: Floats) -> None:
+        self.enough = self.coverage >= goal[:, None]
+        minimal = self.enough.copy()
+        for option in range(self.members.shape[1]):
+            shape = (len(self.users), len(self.sets) >> option + 1, 2, 1 << option)
+            minimal.reshape(shape)[:, :, 1] &= ~self.enough.reshape(shape)[:, :, 0]
+        self.minimal = [self._preferred_first(user, self.sets[minimal[user]]) for user in self.users]
+        self._needs: dict[bytes, int] = {}
+
+    def _preferred_first(self, user: int, link_sets: Ints) -> Ints:
+        order = np.bitwise_count(link_sets).astype(int)
+        if self.problem.start is not None:
+            former = _mask(self.problem.start.links[user])
+            order += 100 * np.bitwise_count(link_sets & ~np.uint16(former)).astype(int)
+        return link_sets[np.argsort(order, kind="stable")]
+
+    def _allowed_sets(self) -> Ints:
+        """The sets of options that a plan may open, the best first if capacity were no object."""
+        problem = self.problem
+        allowed = np.bitwise_count(self.sets) <= problem.max_aps
+        for site, options in problem.site_options.items():
+            if len(options) > 1 or problem.table.installed[site]:
+                opened = np.bitwise_count(self.sets & _mask(options))
+                allowed &= (opened <= 1) & (opened >= problem.table.installed[site])
+        former = 0 if problem.start is None else _mask(problem.start.open_options)
+        margin = (self.coverage - problem.goal[:, None])[problem.servable].min(axis=0, initial=1).round(9)
+        order = np.lexsort((-margin, np.bitwise_count(self.sets ^ former), self.cost))
+        return self.sets[order[allowed[order]]]
+
+    def solve(self, least_load: bool) -> Draft:
+        """The best draft. Raises TooHardError if that would take long."""
+        allowed = self._allowed_sets()
+        found = self._first_that_fits(allowed)
+        if found is None:
+            return self._most_served(allowed)
+        if self.problem.start is None:
+            self.steps_left = _STEPS_TO_REFINE
+            rivals = allowed[self.cost[allowed] == self.cost[found[0]]]
+            found = self._lighten(rivals, found) if least_load else self._widen_margin(rivals, found)
+        return self._draft(*found)
+
+    def _first_that_fits(
+        self, open_sets: Ints, most_links: int | None = None
+    ) -> tuple[int, dict[int, int]] | None:
+        candidates = open_sets[self.enough[:, open_sets].all(axis=0)].tolist()
+        if not candidates:
+            return None
+        least_need = sum(self._need(link_sets) for link_sets in self.minimal)
+        everything = int(np.bitwise_or.reduce(candidates))
+        for tried, open_set in enumerate(candidates):
+            if tried == 1 and self._assign(everything, self.users, most_links) is None:
+                return None
+            if (self._room(open_set, most_links) - least_need) & self.guards == self.guards:
+                links = self._assign(open_set, self.users, most_links)
+                if links is not None:
+                    return open_set, links
+        return None
+
+    def _widen_margin(self, rivals: Ints, found: tuple[int, dict[int, int]]) -> tuple[int, dict[int, int]]:
+        """Among equally cheap plans, bisect for the one that leaves the weakest user most."""
+        goal, servable = self.problem.goal, self.problem.servable
+        margin = (self.coverage - goal[:, None]).round(9)
+        ceiling = margin[servable][:, rivals].min(axis=0, initial=1).max()
+        levels = np.unique(margin[servable])
+        levels = levels[(levels > 0) & (levels <= ceiling)]
+        probe = len(levels) - 1  # capacity is often no obstacle
+        try:
+            while len(levels):
+                self._set_goal(goal + servable * max(levels[probe] - 1e-9, 0))
+                better = self._first_that_fits(rivals)
+                if better is None:
+                    levels = levels[:probe]
+                else:
+                    found = better
+                    reached = min(margin[user, links] for user, links in found[1].items() if servable[user])
+                    levels = levels[levels > max(reached, levels[probe])]
+                probe = len(levels) // 2
+        except TooHardError:
+            pass  # the cost is settled, and only a tie remains undecided
+        return found
+
+    def _lighten(self, rivals: Ints, found: tuple[int, dict[int, int]]) -> tuple[int, dict[int, int]]:
+        """Among equally cheap plans, the one with the fewest links."""
+        try:
+            while (links := sum(link_set.bit_count() for link_set in found[1].values())) > 0:
+                better = self._first_that_fits(rivals, links - 1)
+                if better is None:
+                    break
+                found = better
+        except TooHardError:
+            pass  # as above
+        return found
+
+    def _most_served(self, allowed: Ints) -> Draft:
+        # Opening more never serves fewer, so only the largest sets matter.
+        size = np.bitwise_count(allowed)
+        reached = self.enough & self.problem.servable[:, None]
+        best: tuple[int, dict[int, int]] = (int(allowed[0]), {})
+        for open_set in allowed[size == size.max()].tolist():
+            users = np.flatnonzero(reached[:, open_set]).tolist()
+            if len(users) <= len(best[1]):
+                continue
+            users.sort(key=lambda user: int(np.bitwise_count(self._within(user, open_set)).min()))
+            needs = [self._need(self._within(user, open_set)) for user in users]
+            for count in range(len(users), len(best[1]), -1):
+                groups = self._groups(needs, count, self._room(open_set, None))
+                attempts = (self._assign(open_set, [users[i] for i in group], None) for group in groups)
+                if links := next(filter(None, attempts), None):
+                    best = open_set, links
+                    break
+        return self._draft(*best)
+
+    def _groups(self, needs: Sequence[int], count: int, room: int, first: int = 0) -> Iterator[list[int]]:
+        """The ways to pick ``count`` users who pass Hall's condition together."""
+        if count == 0:
+            yield []
+            return
+        for index in range(first, len(needs) - count + 1):
+            self._step()
+            if (left := room - needs[index]) & self.guards == self.guards:
+                for rest in self._groups(needs, count - 1, left, index + 1):
+                    yield [index, *rest]
+
+    def _assign(self, open_set: int, users: list[int], most_links: int | None) -> dict[int, int] | None:
+        """A link set for each of these users within capacity, or None if there is no way."""
+        self._step(len(users))
+        choices = {user: self._within(user, open_set) for user in users}
+        order = sorted(users, key=lambda user: len(choices[user]))
+        needs = [self._need(choices[user]) for user in order]
+        dead_ends: set[tuple[int, int]] = set()
+
+        def extend(depth: int, room: int) -> dict[int, int] | None:
+            if depth == len(order):
+                return {}
+            if (depth, room) in dead_ends:
+                return None
+            self._step()
+            released = room + needs[depth]
+            for link_set in choices[order[depth]].tolist():
+                left = released - self._used_by(link_set)
+                if left & self.guards == self.guards and (links := extend(depth + 1, left)) is not None:
+                    return {order[depth]: link_set, **links}
+            dead_ends.add((depth, room))
+            return None
+
+        room = self._room(open_set, most_links) - sum(needs)
+        return extend(0, room) if room & self.guards == self.guards else None
+
+    def _within(self, user: int, open_set: int) -> Ints:
+        link_sets = self.minimal[user]
+        return link_sets[link_sets | open_set == open_set]
+
+    def _room(self, open_set: int, most_links: int | None) -> int:
+        """Counters of the capacity of every T."""
+        room = self.guards + sum(
+            capacity * self._used_by(1 << option)
+            for option, capacity in enumerate(self.capacity.tolist())
+            if open_set >> option & 1
+        )
+        if most_links is not None:
+            excess = max(int(self.capacity[self.members[open_set]].sum()) - most_links, 0)
+            room -= excess << 16 * (len(self.sets) - 1)
+        return room
+
+    def _need(self, link_sets: Ints) -> int:
+        """Counters of the fewest links that any of these sets has in every T."""
+        key = link_sets.tobytes()
+        if key not in self._needs:
+            self._needs[key] = _counters(np.bitwise_count(link_sets[:, None] & self.sets).min(axis=0))
+        return self._needs[key]
+
+    def _used_by(self, link_set: int) -> int:
+        if link_set not in self._usage:
+            self._usage[link_set] = _counters(np.bitwise_count(self.sets & link_set))
+        return self._usage[link_set]
+
+    def _step(self, steps: int = 1) -> None:
+        self.steps_left -= steps * max(len(self.sets) >> 9, 1)
+        if self.steps_left < 0:
+            raise TooHardError
+
+    def _draft(self, open_set: int, link_sets: dict[int, int]) -> Draft:
+        links = tuple(np.flatnonzero(self.members[link_sets.get(user, 0)]) for user in self.users)
+        met = np.array([user in link_sets for user in self.users], dtype=bool)
+        return self.problem.draft(np.flatnonzero(self.members[open_set]), links, met)
+
+
+def _mask(options: Ints) -> int:
+    return sum(1 << option for option in set(np.asarray(options).tolist()))

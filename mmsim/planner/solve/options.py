@@ -1,0 +1,25 @@
+"""What a caller may ask of the solver."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+from mmsim.planner.table import Solution
+
+# Called with the best plan's number of APs and the proven bound on the cost.
+Progress = Callable[[int, float], None]
+
+
+@dataclass(frozen=True)
+class SolveOptions:
+    method: Literal["auto", "search", "exact", "paper"] = "auto"
+    time_limit_s: float = 30.0
+    # Replaces the clock, so the answer repeats exactly. One unit is roughly a second of one core.
+    work_limit: float | None = None
+    seed: int = 0
+    spare_capacity: Literal["weakest", "least_load"] = "weakest"
+    # Serve the most users with at most this many APs, installed ones included.
+    max_aps: int | None = None
+    # Stay near this solution, given in the table's own option numbers. Only its open options and
+    # links are read; links that are no longer clear, open or within capacity are dropped.
+    start: Solution | None = None

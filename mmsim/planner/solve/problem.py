@@ -1,0 +1,116 @@
+"""The problem that every method solves, and the drafts that they answer with.
+
+A user whom no plan can serve gets a *goal* below its target: the most that all sites together give.
+A draft that meets every goal is *complete*. The best draft is the cheapest complete one or, if there
+is none, the one that serves the most users.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from mmsim.arrays import Bools, Floats, Ints
+from mmsim.errors import InputError
+from mmsim.planner.solve.options import SolveOptions
+from mmsim.planner.table import COVERAGE_TOLERANCE, CoverageTable, Demand, Solution
+
+_COST_RESOLUTION = 1e-6
+
+
+def coverage_of(demand: Demand, covered: Bools) -> Floats:
+    """The coverage given by each set of cells, which lie along the last axis."""
+    if len(demand.probability) == 1:
+        return covered @ demand.probability[0]
+    return np.sort(covered @ demand.probability.T, axis=-1)[..., -demand.laws_needed]
+
+
+@dataclass(frozen=True, eq=False)
+class Draft:
+    """A plan within capacity, before its spare capacity is spent."""
+
+    open_options: Ints
+    links: tuple[Ints, ...]
+    complete: bool
+    served: int
+    cost: float
+
+    @property
+    def rank(self) -> tuple[bool, int, float]:
+        """Lower is better."""
+        return not self.complete, -self.served, self.cost
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    table: CoverageTable
+    goal: Floats  # (users,) the coverage to reach, less the tolerance; at most 0 asks for nothing
+    servable: Bools  # (users,) the goal is the user's own target
+    max_aps: int
+    start: Solution | None
+
+    @classmethod
+    def of(cls, table: CoverageTable, options: SolveOptions) -> Problem:
+        target = np.array([demand.target for demand in table.demands], dtype=float)
+        most = np.array([coverage_of(demand, demand.clear.any(axis=0)) for demand in table.demands])
+        max_aps = len(table.cost) if options.max_aps is None else min(options.max_aps, len(table.cost))
+        installed = int(table.installed[np.unique(table.option_site)].sum())
+        if max_aps < installed:
+            cause = f"{installed} APs are installed, which is more than the {max_aps} allowed"
+            raise InputError(cause, place="max_aps", cure="Count the installed APs in the budget.")
+        goal = np.minimum(target, most) - COVERAGE_TOLERANCE
+        return cls(table, goal, most >= target - COVERAGE_TOLERANCE, max_aps, options.start)
+
+    def with_start_paid_for(self) -> Problem:
+        """The problem of a replan, in which only the sites that it adds cost anything."""
+        if self.start is None:
+            return self
+        cost = self.table.cost.astype(float)
+        cost[self.table.option_site[self.start.open_options]] = 0
+        return replace(self, table=replace(self.table, cost=cost))
+
+    @cached_property
+    def option_cost(self) -> Floats:
+        return self.table.cost[self.table.option_site].astype(float)
+
+    @cached_property
+    def option_capacity(self) -> Ints:
+        return self.table.capacity[self.table.option_site].astype(np.int64)
+
+    @cached_property
+    def site_options(self) -> dict[int, Ints]:
+        """The options of each site that has any."""
+        sites, first = np.unique(self.table.option_site, return_index=True)
+        groups = np.split(np.arange(len(self.table.option_site)), first[1:])
+        return dict(zip(sites.tolist(), groups, strict=False))
+
+    @cached_property
+    def cost_step(self) -> float:
+        """The costs of two plans differ by a multiple of this, or it is negligible."""
+        units = self.option_cost / _COST_RESOLUTION
+        if not units.any():
+            return 1.0
+        if units.max() > 1e18 or not np.allclose(units, units.round(), rtol=1e-13, atol=0):
+            return 1e-9 * float(self.option_cost.max())
+        return float(np.gcd.reduce(units.round().astype(np.int64))) / round(1 / _COST_RESOLUTION)
+
+    @cached_property
+    def highest_cost(self) -> float:
+        """No plan costs more, so a bound above this proves that none is complete."""
+        costs = np.sort(self.table.cost[list(self.site_options)])[::-1]
+        return float(costs[: self.max_aps].sum())
+
+    def round_up(self, bound: float) -> float:
+        """The least cost that a plan can have, given a bound that may carry rounding error."""
+        steps = bound / self.cost_step - 1e-4
+        if steps * self.cost_step > self.highest_cost:
+            return math.inf
+        return math.ceil(max(steps, 0)) * self.cost_step
+
+    def draft(self, open_options: Ints, links: tuple[Ints, ...], met: Bools) -> Draft:
+        """A draft in which the users marked ``met`` reach their goals."""
+        cost = float(self.option_cost[open_options].sum())
+        return Draft(open_options, links, bool(met.all()), int((met & self.servable).sum()), cost)

@@ -1,0 +1,71 @@
+"""Chooses a method for a coverage table, runs it, and checks what comes out."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from mmsim.planner.solve.assignment import first_fit
+from mmsim.planner.solve.check import faults
+from mmsim.planner.solve.enumeration import Enumeration, TooHardError, is_tiny
+from mmsim.planner.solve.finish import finish
+from mmsim.planner.solve.options import Progress, SolveOptions
+from mmsim.planner.solve.problem import Draft, Problem
+from mmsim.planner.solve.race import Race
+from mmsim.planner.table import CoverageTable, Solution, Status, StopReason
+
+
+def solve(table: CoverageTable, options: SolveOptions, progress: Progress | None = None) -> Solution:
+    """The cheapest plan that serves every user, or else the best effort."""
+    started_s = time.monotonic()
+    problem = Problem.of(table, options)
+    draft, bound, stop_reason = _best_draft(problem.with_start_paid_for(), options, started_s, progress)
+    assignment = finish(problem, draft, spend_spare_capacity=options.spare_capacity == "weakest")
+    final = assignment.draft()
+    solution = Solution(
+        _status(problem, final, bound),
+        final.open_options,
+        final.links,
+        bound if bound < math.inf else 0.0,
+        stop_reason,
+    )
+    if found := faults(table, solution, options.max_aps):
+        raise RuntimeError(f"the solver's plan fails its check: {'; '.join(found[:5])}")
+    if progress is not None:
+        progress(len(solution.open_options), solution.lower_bound)
+    return solution
+
+
+def _best_draft(
+    problem: Problem, options: SolveOptions, started_s: float, progress: Progress | None
+) -> tuple[Draft, float, StopReason]:
+    if options.method in ("auto", "exact") and is_tiny(problem):
+        try:
+            draft = Enumeration(problem).solve(least_load=options.spare_capacity == "least_load")
+            return draft, draft.cost if draft.complete else math.inf, "solved"
+        except TooHardError:
+            pass
+    race = Race(problem, options, first_fit(problem), started_s)
+    stop_reason = race.run(_methods(options), progress)
+    return race.best, race.bound, stop_reason
+
+
+def _methods(options: SolveOptions) -> list[Callable[[Race], None]]:
+    return [_paper]
+
+
+def _paper(race: Race) -> None:
+    from mmsim.planner.solve.milp import solve_programme
+
+    solve_programme(race)
+
+
+def _status(problem: Problem, draft: Draft, bound: float) -> Status:
+    if not np.all(problem.servable) or bound == math.inf:
+        return "infeasible"
+    if not draft.complete:
+        return "unknown"
+    return "optimal" if draft.cost <= bound + problem.cost_step / 2 else "feasible"
