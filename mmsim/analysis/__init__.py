@@ -1,0 +1,1 @@
+"""From a trace to verdicts, statistics and tables."""

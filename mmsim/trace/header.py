@@ -1,0 +1,144 @@
+"""All that is known before a run starts, and how a trace stores it."""
+
+from __future__ import annotations
+
+import json
+import platform
+from dataclasses import dataclass, field
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import shapely
+
+from mmsim.arrays import Bools, Floats, Ints
+from mmsim.floor.floor import Barrier, Floor
+from mmsim.mobility.crowd import Crowd
+from mmsim.planner.plan import Plan
+from mmsim.radio.link_budget import LinkBudget
+from mmsim.scenario.terminals import Sites, Users
+from mmsim.scenario.venue import Venue
+from mmsim.trace import layout
+from mmsim.version import __version__
+
+if TYPE_CHECKING:
+    import h5py
+
+_LIBRARIES = ("numpy", "scipy", "simpy", "numba", "h5py", "shapely", "pulp", "highspy", "pydantic")
+
+
+def library_versions() -> dict[str, str]:
+    """The versions of mmsim, Python and the libraries that shape a result."""
+    return {"mmsim": __version__, "python": platform.python_version()} | {
+        name: _version_of(name) for name in _LIBRARIES
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Header:
+    """Everything that analysis needs besides what happened."""
+
+    settings: dict[str, Any]  # the resolved scenario
+    venue: Venue
+    plan: Plan  # in force at step 0
+    step_s: float
+    steps: int  # of one replication
+    replications: int  # as asked for; fewer may have finished
+    record_every_steps: int  # 0: no poses are kept
+    input_digests: dict[str, str]
+    heading_law: Floats | None  # (users, 72): the scenario's law in 5-degree bins
+    period_steps: Ints  # per user. 0: random; else the user's coverage repeats with this period
+    recorded: Bools  # per user: replays a recording
+    versions: dict[str, str] = field(default_factory=library_versions)
+
+    @property
+    def duration_s(self) -> float:
+        return self.steps * self.step_s
+
+    @property
+    def samples(self) -> int:
+        """How many poses of each person one replication keeps."""
+        return -(-self.steps // self.record_every_steps) if self.record_every_steps else 0
+
+
+def write_header(file: h5py.File, header: Header) -> None:
+    file.attrs.update(
+        format=layout.FORMAT_NAME,
+        format_version=layout.FORMAT_VERSION,
+        mmsim_version=header.versions["mmsim"],
+        seed=str(header.settings.get("seed", "")),
+        step_s=header.step_s,
+        steps=header.steps,
+        replications=header.replications,
+        record_every_steps=header.record_every_steps,
+    )
+    provenance = {"versions": header.versions, "input_digests": header.input_digests}
+    layout.write_text(file, "scenario", json.dumps(header.settings))
+    layout.write_text(file, "provenance", json.dumps(provenance))
+    layout.write_text(file, "plan", header.plan.model_dump_json())
+    _write_venue(file.create_group("venue"), header.venue)
+    motion = file.create_group("motion")
+    layout.write_array(motion, "period_steps", np.asarray(header.period_steps, "<i8"))
+    layout.write_array(motion, "recorded", np.asarray(header.recorded, "u1"))
+    if header.heading_law is not None:
+        layout.write_array(motion, "heading_law", np.asarray(header.heading_law, "<f4"))
+
+
+def read_header(file: h5py.File) -> Header:
+    provenance, motion = json.loads(layout.read_text(file["provenance"])), file["motion"]
+    return Header(
+        settings=json.loads(layout.read_text(file["scenario"])),
+        venue=_read_venue(file["venue"]),
+        plan=Plan.model_validate_json(layout.read_text(file["plan"])),
+        step_s=float(file.attrs["step_s"]),
+        steps=int(file.attrs["steps"]),
+        replications=int(file.attrs["replications"]),
+        record_every_steps=int(file.attrs["record_every_steps"]),
+        input_digests=provenance["input_digests"],
+        heading_law=motion["heading_law"][()] if "heading_law" in motion else None,
+        period_steps=motion["period_steps"][()],
+        recorded=motion["recorded"][()].astype(bool),
+        versions=provenance["versions"],
+    )
+
+
+def _write_venue(group: h5py.Group, venue: Venue) -> None:
+    layout.write_table(group, "users", venue.users.columns())
+    layout.write_table(group, "sites", venue.sites.columns())
+    barriers = [
+        {"shape": _exact_wkt(each.shape), "height_m": each.height_m if np.isfinite(each.height_m) else None}
+        for each in venue.floor.barriers
+    ]
+    surroundings = {
+        "outline": _exact_wkt(venue.floor.outline),
+        "barriers": barriers,
+        "link_budget": venue.link_budget and venue.link_budget.model_dump(mode="json"),
+        "crowd": venue.crowd and venue.crowd.model_dump(mode="json"),
+    }
+    layout.write_text(group, "surroundings", json.dumps(surroundings))
+
+
+def _read_venue(group: h5py.Group) -> Venue:
+    stored = json.loads(layout.read_text(group["surroundings"]))
+    barriers = tuple(
+        Barrier(shapely.from_wkt(each["shape"]), np.inf if each["height_m"] is None else each["height_m"])
+        for each in stored["barriers"]
+    )
+    return Venue(
+        floor=Floor(shapely.from_wkt(stored["outline"]), barriers),
+        sites=Sites(**layout.read_table(group["sites"])),
+        users=Users(**layout.read_table(group["users"])),
+        link_budget=stored["link_budget"] and LinkBudget.model_validate(stored["link_budget"]),
+        crowd=stored["crowd"] and Crowd.model_validate(stored["crowd"]),
+    )
+
+
+def _exact_wkt(shape: shapely.Geometry) -> str:
+    return shapely.to_wkt(shape, rounding_precision=-1)
+
+
+@cache
+def _version_of(library: str) -> str:
+    from importlib import metadata
+
+    return metadata.version(library)
