@@ -11,3 +11,18 @@ class ControlSettings(Settings):
     replan: Literal["never", "reassign", "redeploy"] = Field(
         "never", description="Keep the plan, change links among installed APs, or also switch sites."
     )
+    on_alarm: bool = Field(True, description="Replan when an alarm is raised.")
+    on_failure: bool = Field(True, description="Replan when an AP fails or is repaired.")
+    period_s: float | None = Field(None, gt=0, description="Also replan this often.")
+    delay_s: float = Field(1.0, ge=0, description="Time from the decision until the new plan takes effect.")
+    window_s: float = Field(120.0, gt=0, description="How far back the observations behind a replan reach.")
+    work_limit: float = Field(1.0, gt=0, description="The solver's budget for one replan, counted in work.")
+    alarms: bool | None = Field(
+        None, description="Watch for users below beta. By default only with events, failures or replanning."
+    )
+    false_alarms_per_hour: float = Field(
+        0.1, gt=0, le=3600, description="At most this many, over all users, while every user meets beta."
+    )
+    memory_s: float = Field(
+        2.0, gt=0, description="The least time over which the alarm takes coverage to be correlated."
+    )

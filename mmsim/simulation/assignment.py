@@ -1,0 +1,43 @@
+"""A plan as arrays, indexed like the venue's users and sites."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmsim.arrays import Bools, Floats, Ints
+from mmsim.planner.plan import Plan
+from mmsim.scenario.venue import Venue
+
+NO_SITE = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Assignment:
+    plan: Plan
+    sites: Ints  # (users, links), each row padded at its end with NO_SITE
+    boresight_deg: Floats  # of each site
+    switched_on: Bools  # of each site
+    full: Bools  # of each site: switched on, with no room for another user
+
+    @classmethod
+    def of(cls, plan: Plan, venue: Venue) -> Assignment:
+        row_of = venue.sites.row_of
+        links = {user.id: [row_of[name] for name in user.access_points] for user in plan.users}
+        sites = np.full((len(venue.users), max(1, *map(len, links.values()))), NO_SITE, dtype=np.int32)
+        for row, user in enumerate(venue.users.id.tolist()):
+            sites[row, : len(links[user])] = links[user]
+
+        boresight_deg = venue.sites.boresight_deg.astype(float)
+        switched_on = np.zeros(len(venue.sites), dtype=bool)
+        for access_point in plan.access_points:
+            boresight_deg[row_of[access_point.id]] = access_point.boresight_deg
+            switched_on[row_of[access_point.id]] = True
+        load = np.bincount(sites[sites != NO_SITE], minlength=len(venue.sites))
+        return cls(plan, sites, boresight_deg, switched_on, switched_on & (load >= venue.sites.max_users))
+
+    def sites_of(self, rows: Ints) -> Ints:
+        """Some users' rows of ``sites``, with no more padding than they need."""
+        sites = self.sites[rows]
+        return np.ascontiguousarray(sites[:, : max(1, (sites != NO_SITE).sum(axis=1).max())])

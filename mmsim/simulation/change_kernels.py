@@ -1,0 +1,201 @@
+"""Compiled loops that turn a block's moments into changes of link, coverage and serving AP.
+
+Each takes what it last reported, updates that in place, and returns only the differences.
+Their work grows with the number of moments, not of steps.
+"""
+
+import numpy as np
+from numba import njit
+
+from mmsim.arrays import Bools, Floats, Ints
+from mmsim.radio.states import State
+from mmsim.simulation.assignment import NO_SITE
+from mmsim.trace.layout import IN_HANDOVER, NONE_IN_SIGHT
+
+_NEVER = np.iinfo(np.int64).max // 2
+
+_CLEAR, _ABSENT, _AP_DOWN = int(State.CLEAR), int(State.ABSENT), int(State.AP_DOWN)
+
+# How near a link in each state is to working, from the farthest: a wall stays, while a body passes.
+_FARTHEST_FIRST = [
+    State.WALL,
+    State.OUT_OF_RANGE,
+    State.OUTSIDE_AP_BEAM,
+    State.ELEVATION,
+    State.TURNED_AWAY,
+    State.BODY,
+]
+_NEARNESS = np.zeros(len(State), dtype=np.int64)
+_NEARNESS[_FARTHEST_FIRST] = 1 + np.arange(len(_FARTHEST_FIRST))
+_JUST_LOST = len(State)  # added for a link that worked one step ago
+_ONLY_DOWN = 3 * len(State)  # of a link that would work but for its AP
+
+
+@njit(cache=True)
+def link_changes(
+    users: Ints, offsets: Ints, states: Ints, sites: Ints, down: Bools, reported: Ints
+) -> tuple[Ints, Ints, Ints, Ints]:
+    """Returns offsets, users, sites and states."""
+    changes = np.empty((4, states.size), dtype=np.int32)
+    count = 0
+    for moment in range(len(users)):
+        user = users[moment]
+        for link in range(sites.shape[1]):
+            site, state = sites[user, link], states[moment, link]
+            if site == NO_SITE:
+                break
+            if down[site] and state != _ABSENT:
+                state = _AP_DOWN
+            if state != reported[user, link]:
+                reported[user, link] = state
+                changes[0, count], changes[1, count] = offsets[moment], user
+                changes[2, count], changes[3, count] = site, state
+                count += 1
+    return changes[0, :count], changes[1, :count], changes[2, :count], changes[3, :count]
+
+
+@njit(cache=True)
+def coverage_changes(
+    users: Ints,
+    offsets: Ints,
+    states: Ints,
+    steps: int,
+    sites: Ints,
+    down: Bools,
+    links_before: Ints,
+    cause_without_links: Ints,
+    reported: Ints,
+    tally: Ints,
+) -> tuple[Ints, Ints, Ints]:
+    """Returns offsets, users and states, and adds the steps out and present to the two rows of ``tally``."""
+    changes = np.empty((3, len(users)), dtype=np.int32)
+    count = 0
+    for moment in range(len(users)):
+        user = users[moment]
+        state, nearest = cause_without_links[user], -1
+        for link in range(sites.shape[1]):
+            site, sight = sites[user, link], states[moment, link]
+            if site == NO_SITE:
+                break
+            if sight == _CLEAR and not down[site]:
+                state = _CLEAR
+                break
+            before = links_before[user, link] if offsets[moment] == 0 else states[moment - 1, link]
+            cause, nearness = _explanation(sight, before, down[site])
+            if nearness > nearest:
+                state, nearest = cause, nearness
+        if states[moment, 0] == _ABSENT:
+            state = _ABSENT
+        else:
+            span = _end_of(moment, users, offsets, steps) - offsets[moment]
+            tally[0, user] += span * (state != _CLEAR)
+            tally[1, user] += span
+        standing = state if state in (_CLEAR, _ABSENT) else _AP_DOWN  # an outage keeps its first cause
+        if standing != reported[user]:
+            reported[user] = standing
+            changes[0, count], changes[1, count], changes[2, count] = offsets[moment], user, state
+            count += 1
+    return changes[0, :count], changes[1, :count], changes[2, :count]
+
+
+@njit(cache=True, inline="always")
+def _explanation(sight: int, before: int, is_down: bool) -> tuple[int, int]:
+    """What a link that does not work would blame, and how near it is to working."""
+    if is_down:
+        return _AP_DOWN, _ONLY_DOWN if sight == _CLEAR else 0
+    return np.int64(sight), _NEARNESS[sight] + _JUST_LOST * (before == _CLEAR)
+
+
+@njit(cache=True)
+def serving_changes(
+    users: Ints,
+    offsets: Ints,
+    states: Ints,
+    steps: int,
+    start: int,
+    sites: Ints,
+    down: Bools,
+    site_xyz: Floats,
+    user_xyz: tuple[Floats, Floats, Floats],
+    hysteresis: int,
+    interruption: int,
+    attachment: Ints,
+    reported: Ints,
+) -> tuple[Ints, Ints, Ints]:
+    """Returns offsets, users and sites.
+
+    A row of ``attachment`` holds a user's AP, the step at which it was lost, and the step from which it serves.
+    """
+    changes = np.empty((3, 3 * len(users)), dtype=np.int32)
+    count = 0
+    for moment in range(len(users)):
+        user = users[moment]
+        site, lost_at, serves_from = attachment[user, 0], attachment[user, 1], attachment[user, 2]
+        if states[moment, 0] == _ABSENT:
+            site, lost_at, serves_from = NO_SITE, _NEVER, 0
+        step, end = start + offsets[moment], start + _end_of(moment, users, offsets, steps)
+        any_works, own_works, own_assigned = _survey(sites, user, states, moment, down, site)
+        while step < end:
+            lost_at = _NEVER if own_works else min(lost_at, step)
+            gives_up_at = lost_at + hysteresis if own_assigned else step
+            if any_works and not own_works and step >= max(gives_up_at, serves_from):
+                serves_from = step if site == NO_SITE else step + interruption
+                site = _nearest(sites, user, states, moment, down, site_xyz, user_xyz, step - start)
+                own_works, own_assigned, lost_at = True, True, _NEVER
+            unserved = IN_HANDOVER if any_works else NONE_IN_SIGHT
+            serving = site if own_works and step >= serves_from else unserved
+            if serving != reported[user]:
+                reported[user] = serving
+                changes[0, count], changes[1, count], changes[2, count] = step - start, user, serving
+                count += 1
+            if serving != IN_HANDOVER:
+                break
+            step = serves_from if own_works else max(gives_up_at, serves_from)
+        attachment[user, 0], attachment[user, 1], attachment[user, 2] = site, lost_at, serves_from
+    return changes[0, :count], changes[1, :count], changes[2, :count]
+
+
+@njit(cache=True, inline="always")
+def _survey(sites: Ints, user: int, states: Ints, moment: int, down: Bools, own: int) -> tuple[bool, ...]:
+    """Whether any link works, whether the link to the user's own AP does, and whether the plan still has it."""
+    any_works = own_works = own_assigned = False
+    for link in range(sites.shape[1]):
+        site = sites[user, link]
+        if site == NO_SITE:
+            break
+        works = states[moment, link] == _CLEAR and not down[site]
+        any_works |= works
+        if site == own:
+            own_works, own_assigned = works, True
+    return any_works, own_works, own_assigned
+
+
+@njit(cache=True, inline="always")
+def _nearest(
+    sites: Ints,
+    user: int,
+    states: Ints,
+    moment: int,
+    down: Bools,
+    site_xyz: Floats,
+    user_xyz: tuple[Floats, Floats, Floats],
+    offset: int,
+) -> int:
+    """The nearest working AP. A coordinate of the users that does not vary has a single column."""
+    best, least = NO_SITE, np.inf
+    for link in range(sites.shape[1]):
+        site = sites[user, link]
+        if site != NO_SITE and states[moment, link] == _CLEAR and not down[site]:
+            square = 0.0
+            for axis in range(3):
+                coordinate = user_xyz[axis]
+                square += (site_xyz[site, axis] - coordinate[user, min(offset, coordinate.shape[1] - 1)]) ** 2
+            if square < least:
+                best, least = site, square
+    return best
+
+
+@njit(cache=True, inline="always")
+def _end_of(moment: int, users: Ints, offsets: Ints, steps: int) -> int:
+    last_of_user = moment + 1 == len(users) or users[moment + 1] != users[moment]
+    return steps if last_of_user else offsets[moment + 1]

@@ -1,0 +1,134 @@
+"""Watches one group's links, block by block, and writes every change to the trace."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mmsim.arrays import Bools, Floats, Ints
+from mmsim.mobility.people import Poses
+from mmsim.radio.bodies import Bodies
+from mmsim.radio.states import State
+from mmsim.scenario.running import SimulationSettings
+from mmsim.scenario.venue import Venue
+from mmsim.simulation.assignment import NO_SITE, Assignment
+from mmsim.simulation.links import ArcLinks, Links, Moments, absent_moments
+from mmsim.trace.writer import ReplicationWriter
+
+_UNREPORTED = 255
+
+# Outages that a full AP in sight explains better. It would not have been needed but for a failure,
+# and it may be hidden by the same body.
+_YIELDS_TO_CAPACITY = np.ones(len(State), dtype=bool)
+_YIELDS_TO_CAPACITY[[State.CLEAR, State.ABSENT, State.AP_DOWN, State.BODY, State.NO_CAPACITY]] = False
+
+
+class Monitor:
+    def __init__(
+        self,
+        venue: Venue,
+        rows: Ints,
+        settings: SimulationSettings,
+        by_heading: bool,
+        trace: ReplicationWriter,
+    ) -> None:
+        self._venue, self._rows, self._trace = venue, rows, trace
+        self._kind_of_links = ArcLinks if by_heading else Links
+        handover = settings.handover
+        self._handover_steps = (
+            settings.step_at(handover.hysteresis_s),
+            settings.step_at(handover.interruption_s),
+        )
+        users, sites = venue.users, venue.sites
+        self._site_xyz = np.column_stack([sites.x_m, sites.y_m, sites.height_m]).astype(float)
+        self._seat_xyz = [
+            column[rows, None].astype(float) for column in (users.x_m, users.y_m, users.height_m)
+        ]
+
+        self._links: Links | None = None
+        self._sites = np.full((len(rows), 1), NO_SITE, dtype=np.int32)
+        self._link_states = np.full((len(rows), 1), _UNREPORTED, dtype=np.uint8)
+        self._coverage = np.full(len(rows), _UNREPORTED, dtype=np.uint8)
+        self._serving = np.full(len(rows), np.iinfo(np.int32).min, dtype=np.int32)
+        self._attachment = np.tile(np.array([NO_SITE, 0, 0], dtype=np.int64), (len(rows), 1))
+        self.tally = np.zeros((2, len(rows)), dtype=np.int64)  # steps out and steps present, so far
+
+    @property
+    def covered(self) -> Bools:
+        """At the last step seen."""
+        return self._coverage == State.CLEAR
+
+    def observe(
+        self, start: int, poses: Poses, bodies: Bodies | None, assignment: Assignment, down: Bools
+    ) -> None:
+        """Take in a block of steps, throughout which the plan and the failed APs are the same."""
+        if self._links is None or self._links.assignment is not assignment:
+            self._links = self._relink(start, assignment)
+        if poses.present is not None and not poses.present.any():
+            moments = absent_moments(*self._sites.shape)
+        else:
+            moments = self._links.moments(poses, bodies)
+        # Coverage goes first, as it looks at the links' states from before this block.
+        self._report_coverage(start, moments, poses, self._links, down)
+        self._report_links(start, moments, down)
+        self._report_serving(start, moments, poses, down)
+
+    def _relink(self, step: int, assignment: Assignment) -> Links:
+        """Report the links that a new plan drops, and carry over the state of those that it keeps."""
+        links = self._kind_of_links(self._venue, self._rows, assignment)
+        same = (self._sites[:, :, None] == links.sites[:, None, :]) & (self._sites != NO_SITE)[:, :, None]
+        users, old = np.nonzero((self._sites != NO_SITE) & ~same.any(axis=2))
+        dropped = np.full(len(users), State.UNASSIGNED, dtype=np.uint8)
+        self._trace.links(np.full(len(users), step), self._rows[users], self._sites[users, old], dropped)
+
+        link_states = np.full(links.sites.shape, _UNREPORTED, dtype=np.uint8)
+        users, old, new = np.nonzero(same)
+        link_states[users, new] = self._link_states[users, old]
+        self._sites, self._link_states = links.sites, link_states
+        self._causes_without_links = links.causes_without_links()
+        return links
+
+    def _report_coverage(self, start: int, moments: Moments, poses: Poses, links: Links, down: Bools) -> None:
+        from mmsim.simulation.change_kernels import coverage_changes
+
+        offsets, users, states = coverage_changes(
+            *moments,
+            poses.heading_deg.shape[1],
+            self._sites,
+            down,
+            self._link_states,
+            self._causes_without_links,
+            self._coverage,
+            self.tally,
+        )
+        if len(links.full_sites) and len(out := np.flatnonzero(_YIELDS_TO_CAPACITY[states])):
+            states[out[links.sees_full_site(users[out], offsets[out], poses, down)]] = State.NO_CAPACITY
+        self._trace.coverage(start + offsets, self._rows[users], states.astype(np.uint8))
+
+    def _report_links(self, start: int, moments: Moments, down: Bools) -> None:
+        from mmsim.simulation.change_kernels import link_changes
+
+        offsets, users, sites, states = link_changes(*moments, self._sites, down, self._link_states)
+        self._trace.links(start + offsets, self._rows[users], sites.copy(), states.astype(np.uint8))
+
+    def _report_serving(self, start: int, moments: Moments, poses: Poses, down: Bools) -> None:
+        from mmsim.simulation.change_kernels import serving_changes
+
+        offsets, users, sites = serving_changes(
+            *moments,
+            poses.heading_deg.shape[1],
+            start,
+            self._sites,
+            down,
+            self._site_xyz,
+            self._positions(poses),
+            *self._handover_steps,
+            self._attachment,
+            self._serving,
+        )
+        self._trace.serving(start + offsets, self._rows[users], sites.copy())
+
+    def _positions(self, poses: Poses) -> tuple[Floats, Floats, Floats]:
+        x_m, y_m, height_m = self._seat_xyz
+        if poses.x_m is not None and poses.y_m is not None:
+            x_m, y_m = (np.require(each, float, ["C", "W"]) for each in (poses.x_m, poses.y_m))
+        return x_m, y_m, height_m

@@ -1,0 +1,60 @@
+"""One replication: sets the processes going and runs the clock."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from simpy.events import ProcessGenerator
+
+from mmsim.planner.plan import Plan
+from mmsim.scenario.scenario import Scenario
+from mmsim.simulation.changes import fail_at_random, play_events
+from mmsim.simulation.drivers import Driver, drive
+from mmsim.simulation.world import World
+from mmsim.trace.writer import TraceWriter
+
+# Enough to hide the cost of a block in Python, and few enough to stay in the processor's cache.
+_PERSON_STEPS_PER_BLOCK = 1_000_000
+_FEWEST_STEPS_PER_BLOCK = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """All that a replication needs, in whichever process it runs."""
+
+    scenario: Scenario
+    plan: Plan
+    writer: TraceWriter
+    drivers: Mapping[str, Driver]
+    policy: None
+    block_steps: int
+
+    def run(self, replication: int, progress: Callable[[float], None]) -> None:
+        with self.writer.replication(replication) as trace:
+            world = World(self.scenario, self.plan, replication, trace)
+            env, settings = world.env, world.settings
+            env.process(play_events(world))
+            if settings.failures:
+                for site in range(len(self.scenario.venue.sites)):
+                    env.process(fail_at_random(world, site, settings.failures))
+            if self.drivers:
+                env.process(drive(world, self.drivers))
+            env.process(_move(world, self.block_steps, progress))
+            # SimPy stops before the events of the last instant, which no step would see.
+            env.run(until=settings.steps)
+            world.catch_up()
+
+
+def default_block_steps(scenario: Scenario) -> int:
+    venue = scenario.venue
+    densities = [event.crowd_density_per_m2 or 0.0 for event in scenario.settings.events]
+    crowd = max([venue.crowd.density_per_m2, *densities]) * venue.floor.walkable.area if venue.crowd else 0
+    return max(_FEWEST_STEPS_PER_BLOCK, int(_PERSON_STEPS_PER_BLOCK / (len(venue.users) + crowd)))
+
+
+def _move(world: World, block_steps: int, progress: Callable[[float], None]) -> ProcessGenerator:
+    while True:
+        yield world.env.timeout(block_steps)
+        world.catch_up()
+        progress(world.now / world.settings.steps)

@@ -1,0 +1,45 @@
+"""Runs every replication of a scenario under a plan, into one trace."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from os import PathLike
+from pathlib import Path
+
+from mmsim.errors import InputError
+from mmsim.planner.plan import Plan
+from mmsim.scenario.scenario import Scenario
+from mmsim.simulation.changes import check_events
+from mmsim.simulation.drivers import Driver, check_drivers
+from mmsim.simulation.header import make_header
+from mmsim.simulation.replication import Simulation, default_block_steps
+from mmsim.simulation.workers import run_tasks, usable_cores
+from mmsim.trace.writer import TraceWriter
+
+
+def simulate(
+    scenario: Scenario,
+    plan: Plan,
+    trace_path: str | PathLike[str],
+    *,
+    workers: int | None = None,
+    progress: Callable[[float], None] | None = None,
+    drivers: Mapping[str, Driver] | None = None,
+    policy: None = None,
+    block_steps: int | None = None,
+) -> None:
+    """Simulate ``plan``, whose APs are all sites of the scenario. ``progress`` is told the share done.
+
+    ``drivers`` gives some users, by id, a SimPy generator to follow. ``policy`` decides at each replan, in
+    place of ``control.replan``. The trace depends neither on ``workers`` nor on ``block_steps``.
+    """
+    drivers = dict(drivers or {})
+    check_events(scenario)
+    check_drivers(scenario, drivers)
+    if workers is not None and workers < 1:
+        raise InputError(f"{workers} workers cannot run anything", cure="Ask for one or more.")
+    header = make_header(scenario, plan, drivers, controlled=policy is not None)
+    with TraceWriter(Path(trace_path), header) as writer:
+        block_steps = block_steps or default_block_steps(scenario)
+        simulation = Simulation(scenario, plan, writer, drivers, policy, block_steps)
+        run_tasks(simulation.run, header.replications, workers or usable_cores(), progress)

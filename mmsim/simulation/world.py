@@ -1,0 +1,101 @@
+"""The state of one replication, and the only ways to change it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+import simpy
+
+from mmsim.arrays import Ints
+from mmsim.planner.plan import Plan
+from mmsim.scenario import sight
+from mmsim.scenario.scenario import Scenario
+from mmsim.simulation.assignment import Assignment
+from mmsim.simulation.block import Block
+from mmsim.simulation.party import Party
+from mmsim.trace.writer import ReplicationWriter
+
+
+class World:
+    """People, APs and plan. The clock counts steps.
+
+    Motion is worked out behind the clock, never ahead of it. Whatever changes the world first calls
+    :meth:`catch_up`, so a block ends at every event, even at one that nobody could have foreseen.
+    """
+
+    def __init__(self, scenario: Scenario, plan: Plan, replication: int, trace: ReplicationWriter) -> None:
+        self.env = simpy.Environment()
+        self.scenario, self.replication, self.trace = scenario, replication, trace
+        self.settings = scenario.settings.simulation
+        venue = scenario.venue
+        self.parties = {group.name: Party(scenario, group, replication, trace) for group in scenario.groups}
+        crowd_streams = scenario.streams.child("crowd", replication)
+        self.crowd = venue.crowd and venue.crowd.start(venue.floor, crowd_streams, self.settings.step_s)
+        self.assignment = Assignment.of(plan, venue)
+        self.down = np.zeros(len(venue.sites), dtype=bool)  # as far as anyone has noticed
+        self.block_listeners: list[Callable[[Block], None]] = []
+        self.failure_listeners: list[Callable[[int], None]] = []  # told the site that failed or was repaired
+        self._faults: list[set[str]] = [set() for _ in range(len(venue.sites))]
+        self._steps_done = 0
+
+    @property
+    def now(self) -> int:
+        return int(self.env.now)
+
+    def catch_up(self) -> None:
+        """Move everyone through the steps before now, and monitor them."""
+        start, steps = self._steps_done, self.now - self._steps_done
+        if steps == 0:
+            return
+        self._steps_done = self.now
+        groups = [(party.rows, party.advance(start, steps)) for party in self.parties.values()]
+        block = Block(start, steps, groups, self.crowd.advance(steps) if self.crowd else None)
+        bodies = sight.bodies_of(self.scenario.venue, block.crowd_xy, groups)
+        for party, (_, poses) in zip(self.parties.values(), groups, strict=True):
+            party.monitor.observe(start, poses, bodies, self.assignment, self.down)
+        self._record_motion(block)
+        for listener in self.block_listeners:
+            listener(block)
+
+    def tally(self) -> Ints:
+        """Each user's steps out of coverage and steps present, so far: shape (2, users)."""
+        self.catch_up()
+        return np.concatenate([party.monitor.tally for party in self.parties.values()], axis=1)
+
+    def record(self, kind: str, subject: str, detail: str = "") -> None:
+        self.trace.event(self.now, kind, subject, detail)
+
+    def set_fault(self, site: int, source: str, broken: bool, *, announced: bool = False) -> None:
+        """Break or mend a site. It is down while any source of faults says so.
+
+        Unless announced, a failure goes unnoticed until the site is switched on.
+        """
+        (self._faults[site].add if broken else self._faults[site].discard)(source)
+        if announced or self.down[site] or self.assignment.switched_on[site]:
+            self._notice(site, source)
+
+    def adopt(self, plan: Plan, cause: str) -> None:
+        self.catch_up()
+        self.assignment = Assignment.of(plan, self.scenario.venue)
+        self.trace.plan(self.now, plan, cause)
+        for site in np.flatnonzero(self.assignment.switched_on).tolist():
+            self._notice(site, "found when switched on")
+
+    def _notice(self, site: int, detail: str) -> None:
+        broken = bool(self._faults[site])
+        if broken == self.down[site]:
+            return
+        self.catch_up()
+        self.down[site] = broken
+        self.record("fail" if broken else "repair", str(self.scenario.venue.sites.id[site]), detail)
+        for listener in self.failure_listeners:
+            listener(site)
+
+    def _record_motion(self, block: Block) -> None:
+        every = self.settings.record_every_steps
+        if every and (samples := block.sampled(every)):
+            for rows, poses in samples.groups:
+                self.trace.poses(rows, samples.start, poses)
+            if samples.crowd_xy is not None:
+                self.trace.crowd(samples.start, *samples.crowd_xy)
