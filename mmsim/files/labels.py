@@ -7,6 +7,9 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from mmsim.arrays import Floats
 
@@ -46,6 +49,13 @@ _SPELLINGS = {
     Unit("", per=100): "% pct percent",
 }
 UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+
+# The type of a key that gives a unit of length by name, or as metres per unit.
+LengthUnit = Literal["m", "cm", "mm", "in", "ft"] | Annotated[float, Field(gt=0)]
+
+
+def metres_per(unit: str | float) -> float:
+    return UNITS[unit].size / UNITS[unit].per if isinstance(unit, str) else unit
 
 
 @dataclass(frozen=True)

@@ -80,7 +80,9 @@ def _with_units(header: list[str], below: list[str]) -> list[str] | None:
     units = [cell.strip("()[] ") for cell in below] + [""] * len(header)
     if any(map(looks_numeric, below)) or 2 * sum(unit.casefold() in UNITS for unit in units) < _filled(below):
         return None
-    return [f"{name} ({unit})" if unit.strip("-") else name for name, unit in zip(header, units, strict=False)]
+    return [
+        f"{name} ({unit})" if unit.strip("-") else name for name, unit in zip(header, units, strict=False)
+    ]
 
 
 def _matches(cells: list[str], expected: Sequence[str]) -> int:

@@ -37,7 +37,9 @@ class Notation:
     @staticmethod
     def _is_decimal(mark: str, lines: str) -> bool:
         one_way = rf"(?![1-9]\d{{0,2}}[{mark}]\d{{3}}(?![\deE]))[\d{_OTHER_MARK[mark]}]*[{mark}]\d+"
-        return bool(re.search(rf"^[-+\u2212]?{one_way}{_EXPONENT} ?(?:[a-z°%]{{1,3}})?$", lines, re.MULTILINE))
+        return bool(
+            re.search(rf"^[-+\u2212]?{one_way}{_EXPONENT} ?(?:[a-z°%]{{1,3}})?$", lines, re.MULTILINE)
+        )
 
     @staticmethod
     def _is_grouping(mark: str, lines: str) -> bool:

@@ -120,7 +120,9 @@ class Table:
         known = {unit: spelling for spelling, unit in reversed(UNITS.items()) if unit.base == wanted.base}
         cure = f"Use one of: {', '.join(reversed(known.values()))}."
         place = f"column '{self.names[column]}'"
-        raise InputError(f"'{written}' is not a unit of this quantity", file=self.file, place=place, cure=cure)
+        raise InputError(
+            f"'{written}' is not a unit of this quantity", file=self.file, place=place, cure=cure
+        )
 
     def _number(self, reader: NumberColumn, row: int, column: int, wanted: Unit) -> tuple[float, Unit | None]:
         cell = self._columns[column][row]
@@ -166,7 +168,9 @@ def _read(file: InputFile, expected: tuple[str, ...], encoding: str | None) -> T
         cure = "It needs a header and at least one row of numbers."
         raise InputError("the table has no rows of data", cure=cure)
     width = len(layout.header)
-    return Table(file.name, layout.header, preamble, [cells[k::width] for k in range(width)], lines, delimiter)
+    return Table(
+        file.name, layout.header, preamble, [cells[k::width] for k in range(width)], lines, delimiter
+    )
 
 
 # A campaign builds its scenario, and so asks for the same tables, once for every run.

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 import shapely
 
 from mmsim.arrays import Bools, Floats
+
+ON_EDGE_M = 1e-7  # a point this near an edge is on it, whatever the rounding
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Floor:
 
     outline: shapely.Geometry
     barriers: tuple[Barrier, ...] = ()
+    _regions: dict[float, shapely.Geometry] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def bounds_m(self) -> tuple[float, float, float, float]:
@@ -49,12 +52,14 @@ class Floor:
 
     def contains(self, x_m: Floats, y_m: Floats, height_m: float = 0.0) -> Bools:
         """Whether points at a height lie in the outline and in no obstacle. Edges count as inside."""
-        free = self._free_above(height_m) if height_m else self.walkable
-        return shapely.dwithin(free, shapely.points(x_m, y_m), 1e-9)
+        if height_m not in self._regions:
+            self._regions[height_m] = self._free_above(height_m).buffer(ON_EDGE_M, join_style="mitre")
+        shapely.prepare(self._regions[height_m])  # once: this does nothing to a prepared shape
+        return shapely.intersects_xy(self._regions[height_m], x_m, y_m)
 
     def random_points(self, rng: np.random.Generator, count: int) -> Floats:
         """Uniform points in the walkable area, shape (count, 2). Asking for more keeps the first ones."""
-        corners, cumulative_share = self._triangles
+        corners, cumulative_share = self.triangles
         pick, along, across = rng.random((count, 3)).T
         a, b, c = corners[np.searchsorted(cumulative_share, pick)].transpose(1, 0, 2)
         folded = along + across > 1
@@ -62,7 +67,8 @@ class Floor:
         return a + along[:, None] * (b - a) + across[:, None] * (c - a)
 
     @cached_property
-    def _triangles(self) -> tuple[Floats, Floats]:
+    def triangles(self) -> tuple[Floats, Floats]:
+        """The walkable area in triangles: their corners (n, 3, 2), and their cumulative share of it."""
         triangles = shapely.get_parts(shapely.constrained_delaunay_triangles(self.walkable))
         cumulative_m2 = np.cumsum(shapely.area(triangles))
         corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3]

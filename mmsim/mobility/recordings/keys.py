@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from mmsim.errors import InputError
-from mmsim.files.labels import UNITS
+from mmsim.files.labels import LengthUnit
 from mmsim.settings import Settings
 
 
@@ -35,7 +35,7 @@ class ImportKeys(Settings):
         description="The way a heading grows, seen from above. A column named yaw with a unit is "
         "counterclockwise unless this says otherwise.",
     )
-    length_unit: Literal["m", "cm", "mm", "in", "ft"] | float | None = Field(
+    length_unit: LengthUnit | None = Field(
         None, description="The unit of positions where the columns' names have none, or metres per unit."
     )
     up: Literal["y", "z"] | None = Field(
@@ -60,18 +60,6 @@ class ImportKeys(Settings):
         None,
         description="The code page of text that is neither Unicode nor Western European, such as cp1251.",
     )
-
-    @field_validator("length_unit")
-    @classmethod
-    def _positive(cls, unit: str | float | None) -> str | float | None:
-        if not isinstance(unit, str | None) and unit <= 0:
-            raise InputError(f"{unit} is not valid", cure="Metres per unit should be greater than 0.")
-        return unit
-
-    def metres_per_unit(self) -> float:
-        if isinstance(self.length_unit, str):
-            return UNITS[self.length_unit].size / UNITS[self.length_unit].per
-        return self.length_unit or 1.0
 
     def require(self, *keys: str) -> None:
         """Ask by name, all at once, for those of ``keys`` that are not set."""

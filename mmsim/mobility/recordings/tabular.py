@@ -9,7 +9,7 @@ import numpy as np
 from mmsim.arrays import Floats
 from mmsim.errors import InputError
 from mmsim.files.inputs import InputFile
-from mmsim.files.labels import UNITS
+from mmsim.files.labels import UNITS, metres_per
 from mmsim.files.table import Table, read_table
 from mmsim.mobility.recordings.axes import on_floor, yaw_of_quaternions
 from mmsim.mobility.recordings.columns import expected_names, with_roles
@@ -142,7 +142,7 @@ def _floor_columns(table: Table, keys: ImportKeys) -> tuple[str, str]:
 
 def _positions_m(table: Table, keys: ImportKeys) -> Floats:
     x_m, across_m = (
-        table.numbers(name, np.nan) * (1 if table.label(name).unit else keys.metres_per_unit())
+        table.numbers(name, np.nan) * (1 if table.label(name).unit else metres_per(keys.length_unit or "m"))
         for name in _floor_columns(table, keys)
     )
     if not table.has("z_m"):

@@ -11,6 +11,7 @@ import numpy as np
 
 from mmsim.arrays import Floats
 from mmsim.errors import InputError
+from mmsim.files.labels import metres_per
 from mmsim.mobility.recordings.keys import ImportKeys
 from mmsim.mobility.recordings.track import Kind, Track
 
@@ -105,7 +106,9 @@ def _present_throughout(nodes: dict[str, tuple[Floats, str]], keys: ImportKeys) 
     def track(name: str, waypoints: Floats, place: str) -> Track:
         held = np.vstack([waypoints[0], waypoints, waypoints[-1]])
         held[0, 0], held[-1, 0] = min(0, held[0, 0]), end_s
-        return Track(name, held[:, 0].round(9), held[:, 1:] * keys.metres_per_unit(), lambda _: place)
+        return Track(
+            name, held[:, 0].round(9), held[:, 1:] * metres_per(keys.length_unit or "m"), lambda _: place
+        )
 
     return [track(name, *node) for name, node in nodes.items()]
 
@@ -127,7 +130,11 @@ def spline_tracks(text: str, kind: Kind, keys: ImportKeys) -> list[Track]:
         points = [take(4) for _ in range(int(take(1)[1][0]))]
         x, y, frame, gaze_deg = np.array([values for _, values in points]).reshape(-1, 4).T
         yaw_deg = 90 + (-gaze_deg if keys.sense == "clockwise" else gaze_deg)
-        values = yaw_deg[:, None] if kind == "headings" else np.column_stack([x, y]) * keys.metres_per_unit()
+        values = (
+            yaw_deg[:, None]
+            if kind == "headings"
+            else np.column_stack([x, y]) * metres_per(keys.length_unit or "m")
+        )
         return Track(str(person), frame / keys.frame_rate_hz, values, lambda at: f"line {points[at][0]}")
 
     return [track(person + 1) for person in range(int(take(1)[1][0]))]

@@ -1,0 +1,31 @@
+"""The keys that say how to read a floor plan from a file."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+from pydantic import Field
+
+from mmsim.files.labels import LengthUnit
+from mmsim.settings import Settings
+
+Pair = Annotated[list[float], Field(min_length=2, max_length=2)]
+
+
+class PlanKeys(Settings):
+    plan: str | None = Field(None, description="A floor plan: a WKT, GeoJSON or DXF file.")
+    level: int | float | str | None = Field(None, description="The level to take from a GeoJSON plan.")
+    origin_deg: Pair | None = Field(
+        None,
+        description="The [longitude, latitude] of a GeoJSON plan that becomes (0, 0). "
+        "By default the south-west corner of everything in the file.",
+    )
+    length_unit: LengthUnit | None = Field(
+        None,
+        description="The unit of the plan, or metres per unit. By default metres in WKT, "
+        "longitude and latitude in GeoJSON, and what a DXF file states.",
+    )
+    shift_m: Pair = Field([0.0, 0.0], description="[x, y] added to everything in the plan's file.")
+    floor_layers: list[str] | None = Field(None, description="The layers of the plan where people can be.")
+    wall_layers: list[str] | None = Field(None, description="The layers whose lines and edges are walls.")
+    obstacle_layers: list[str] | None = Field(None, description="The layers whose polygons are solid.")
