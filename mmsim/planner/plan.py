@@ -1,13 +1,21 @@
 """A plan: the APs to install and each user's links. Its JSON form is ``plan.json``."""
 
-from typing import Literal
+from collections import Counter
+from typing import Annotated, Literal, Self
 
-from pydantic import ConfigDict, Field
+from pydantic import ConfigDict, Field, model_validator
 
-from mmsim.planner.table import Status
+from mmsim.errors import InputError, suggest
+from mmsim.planner.table import Status, StopReason
+from mmsim.scenario.planning import Scheme
 from mmsim.settings import Settings
 
 PLAN_FORMAT_VERSION = 1
+
+Cause = Literal[
+    "no_site", "elevation", "wall", "range", "ap_beam", "bodies", "load", "budget", "samples", "unsolved"
+]
+Probability = Annotated[float, Field(ge=0, le=1)]
 
 
 class _Record(Settings):
@@ -27,8 +35,8 @@ class PlannedAccessPoint(_Record):
 class Shortfall(_Record):
     """Why a user is left below beta."""
 
-    cause: Literal["no_site", "elevation", "wall", "range", "bodies", "load", "budget", "samples"]
-    best_coverage: float  # the most this user could get, with every site to itself
+    cause: Cause
+    best_coverage: Probability  # the most this user could get, with every site to itself
     explanation: str
 
 
@@ -36,10 +44,22 @@ class PlannedUser(_Record):
     id: str
     x_m: float
     y_m: float
-    beta: float
-    coverage: float  # the probability of line of sight under the scenario's law, whatever the scheme
+    beta: Probability
+    coverage: Probability  # the probability of line of sight under the scenario's law, whatever the scheme
     access_points: list[str]
+    assured_coverage: Probability | None = None  # after allowing for sampling, robust_to and share_of_people
     shortfall: Shortfall | None = None
+
+
+class SuggestedSite(_Record):
+    """Where one more candidate site would do most for the users left short."""
+
+    x_m: float
+    y_m: float
+    height_m: float
+    boresight_deg: float
+    users_gained: int  # how many of them it would bring to beta
+    coverage_gained: float  # summed over them, and counted up to each one's beta
 
 
 class Plan(_Record):
@@ -47,5 +67,36 @@ class Plan(_Record):
     status: Status
     ap_count: int
     lower_bound: int = Field(description="No plan that meets every target has fewer APs.")
+    scheme: Scheme = "stochastic"
+    stop_reason: StopReason = "solved"
+    cost: float | None = Field(None, description="Of the APs that are not installed yet.")
+    cost_bound: float | None = Field(None, description="No plan that meets every target costs less.")
+    gap: float | None = Field(None, description="(cost - cost_bound) / cost, if every target is met.")
+    users_served: int | None = Field(None, description="How many of the users planned for have no shortfall.")
+    common_beta: Probability | None = Field(None, description='What maximize = "beta" reached for everyone.')
+    samples: int | None = Field(None, description="Per user, if the plan rests on samples.")
+    confidence: Probability | None = Field(None, description="Of what a sampled plan states.")
+    suggested_site: SuggestedSite | None = None
     access_points: list[PlannedAccessPoint]
     users: list[PlannedUser]
+
+    @model_validator(mode="after")
+    def _names_agree(self) -> Self:
+        """Plans are edited by hand, too."""
+        known = dict.fromkeys(ap.id for ap in self.access_points)
+        _refuse_repeats([ap.id for ap in self.access_points], "access_points")
+        _refuse_repeats([user.id for user in self.users], "users")
+        for number, user in enumerate(self.users, start=1):
+            place = f"users[{number}].access_points"
+            _refuse_repeats(user.access_points, place)
+            for name in user.access_points:
+                if name not in known:
+                    cure = suggest(name, known) if known else "Add it to access_points."
+                    raise InputError(f"the plan has no AP '{name}'", place=place, cure=cure)
+        return self
+
+
+def _refuse_repeats(ids: list[str], place: str) -> None:
+    if len(set(ids)) < len(ids):
+        repeated = Counter(ids).most_common(1)[0][0]
+        raise InputError(f"'{repeated}' is listed more than once", place=place, cure="List each id once.")

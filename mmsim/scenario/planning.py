@@ -1,15 +1,18 @@
 """The ``[planner]`` table of a scenario."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from mmsim import limits
+from mmsim.errors import InputError
 from mmsim.settings import Settings
+
+Scheme = Literal["stochastic", "deterministic", "mean"]
 
 
 class PlannerSettings(Settings):
-    scheme: Literal["stochastic", "deterministic", "mean"] = Field(
+    scheme: Scheme = Field(
         "stochastic", description="The paper's problem (15), its problem (4), or its baseline of section IV."
     )
     scenarios: Literal["auto", "exact"] | Annotated[int, Field(gt=0, le=limits.SAMPLES.most)] = Field(
@@ -18,4 +21,31 @@ class PlannerSettings(Settings):
     confidence: float = Field(
         0.95, ge=0, lt=1, description="Of a sampled plan's guarantee; 0 is the plain sample average."
     )
-    time_limit_s: float = Field(30.0, gt=0, description="When the search must end.")
+    share_of_people: float | None = Field(
+        None, gt=0, le=0.999, description="The share of unseen people who must reach beta in each place."
+    )
+    max_aps: int | None = Field(None, gt=0, description="A budget: at most this many APs in all.")
+    maximize: Literal["users", "beta"] = Field(
+        "users", description="What max_aps is spent on: the most users served, or the highest common beta."
+    )
+    spare_capacity: Literal["weakest", "least_load"] = Field(
+        "weakest",
+        description="Give spare links to the weakest users, or keep every load as low as it can be.",
+    )
+    method: Literal["auto", "search", "exact", "paper"] = Field(
+        "auto", description="Chosen by size, or local search, or solved exactly, or the paper's own MILP."
+    )
+    time_limit_s: float = Field(30.0, gt=0, description="When planning must end, sampling included.")
+    work_limit: float | None = Field(
+        None, gt=0, description="A budget in work instead of time: the same plan on every machine."
+    )
+
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if self.maximize == "beta" and self.max_aps is None:
+            raise InputError("the highest beta needs a budget", place="maximize", cure="Add max_aps.")
+        if self.scheme != "stochastic" and (self.maximize == "beta" or self.share_of_people is not None):
+            key = "maximize" if self.maximize == "beta" else "share_of_people"
+            cure = f'Use scheme = "stochastic", or leave {key} out.'
+            raise InputError(f"the {self.scheme} scheme takes no account of beta", place=key, cure=cure)
+        return self

@@ -1,0 +1,103 @@
+"""Taking on a deployment that was made elsewhere: another scenario's plan, or a list of installed APs."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from mmsim.errors import InputError
+from mmsim.files.inputs import InputFile
+from mmsim.files.text import decode
+from mmsim.planner.plan import Plan, PlannedUser
+from mmsim.planner.plan_file import parse_plan
+from mmsim.planner.planning import make_plan
+from mmsim.scenario.installed import read_installed, with_access_points
+from mmsim.scenario.scenario import Scenario
+
+_SAME_PLACE_M = 0.01
+
+_OTHER_USERS_CURE = (
+    "Plan again, or give its APs as a CSV (id, x_m, y_m) to have this scenario's users assigned to them."
+)
+
+
+def adopt(scenario: Scenario, plan: Plan | str | PathLike[str]) -> tuple[Scenario, Plan]:
+    """The scenario with a site for every AP of the plan, and the plan for its users."""
+    if isinstance(plan, Plan):
+        return _adopt_plan(scenario, plan)
+    file = InputFile.read(plan)
+    suffix = Path(file.name).suffix.lower()
+    if suffix != ".json" and (suffix == ".xlsx" or not decode(file).lstrip().startswith("{")):
+        return _adopt_installed(scenario, file)
+    try:
+        return _adopt_plan(scenario, parse_plan(file))
+    except InputError as error:
+        raise error.within(file=file.name) from None
+
+
+def _adopt_plan(scenario: Scenario, plan: Plan) -> tuple[Scenario, Plan]:
+    """Links and promised coverage stay the plan's own; beta is the scenario's."""
+    users = _same_users(scenario, plan)
+    if plan.access_points:
+        rows = [ap.model_dump(exclude={"load"}) for ap in plan.access_points]
+        scenario = with_access_points(scenario, rows)
+    sites, load = scenario.venue.sites, Counter(name for user in users for name in user.access_points)
+    for number, ap in enumerate(plan.access_points, start=1):
+        if load[ap.id] > (most := sites.max_users[sites.row_of[ap.id]]):
+            cause = f"AP '{ap.id}' has {load[ap.id]} users, and the scenario's max_users is {most:g}"
+            cure = "Raise max_users, take links away, or plan again."
+            raise InputError(cause, place=f"access_points[{number}]", cure=cure)
+    access_points = [ap.model_copy(update={"load": load[ap.id]}) for ap in plan.access_points]
+    changes = {"users": users, "access_points": access_points, "ap_count": len(access_points)}
+    return scenario, plan.model_copy(update=changes)
+
+
+def _same_users(scenario: Scenario, plan: Plan) -> list[PlannedUser]:
+    """The plan's users in the scenario's order. Where walkers start does not say who they are."""
+    users, planned = scenario.venue.users, {user.id: user for user in plan.users}
+    if len(planned) != len(users):
+        raise _other_users(f"it has {len(planned)} and the scenario has {len(users)}")
+    walks = np.concatenate(
+        [np.full(len(group.rows), group.motion.walk is not None) for group in scenario.groups]
+    )
+    same = []
+    for row, name in enumerate(users.id.tolist()):
+        if (user := planned.get(name)) is None:
+            raise _other_users(f"it has no user '{name}'")
+        x_m, y_m = float(users.x_m[row]), float(users.y_m[row])
+        if not walks[row] and np.hypot(user.x_m - x_m, user.y_m - y_m) > _SAME_PLACE_M:
+            there, here = f"({user.x_m:.2f}, {user.y_m:.2f})", f"({x_m:.2f}, {y_m:.2f})"
+            raise _other_users(f"it has '{name}' at {there} and the scenario at {here}")
+        same.append(user.model_copy(update={"x_m": x_m, "y_m": y_m, "beta": float(users.beta[row])}))
+    return same
+
+
+def _other_users(difference: str) -> InputError:
+    return InputError(f"this is a plan for other users: {difference}", place="users", cure=_OTHER_USERS_CURE)
+
+
+def _adopt_installed(scenario: Scenario, file: InputFile) -> tuple[Scenario, Plan]:
+    """Plan with the listed APs as the only sites, all installed and pointing as listed."""
+    scenario, rows = read_installed(scenario, file)
+    listed = np.isin(np.arange(len(scenario.venue.sites)), rows)
+    sites = replace(scenario.venue.sites, installed=listed, forbidden=~listed)
+    settings = scenario.settings
+    assigning = {"scheme": "stochastic", "spare_capacity": "weakest", "max_aps": None, "maximize": "users"}
+    changes = {
+        "planner": settings.planner.model_copy(update=assigning | {"method": "auto"}),
+        "access_points": settings.access_points.model_copy(update={"boresight_choices_deg": None}),
+    }
+    plan = make_plan(
+        replace(
+            scenario, settings=settings.model_copy(update=changes), venue=replace(scenario.venue, sites=sites)
+        )
+    )
+    # Nothing was minimised, so nothing is claimed about the number of APs.
+    status = "feasible" if plan.status == "optimal" else plan.status
+    return scenario, plan.model_copy(
+        update={"status": status, "lower_bound": 0, "cost_bound": None, "gap": None}
+    )

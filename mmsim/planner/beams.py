@@ -1,0 +1,126 @@
+"""What a plan can open, and which of it each user can reach.
+
+A *beam* is a site with one boresight: an option of the coverage table. Sets of links are arrays of beam
+numbers, a row for each user, padded with -1.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmsim.arrays import Bools, Floats, Ints
+from mmsim.mobility.people import Poses
+from mmsim.radio.bodies import Bodies
+from mmsim.radio.states import State
+from mmsim.scenario.sight import link_geometry, link_states
+from mmsim.scenario.terminals import Sites
+from mmsim.scenario.venue import Venue
+
+_ENTRIES_PER_CHUNK = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Arcs:
+    """The headings at which links are clear, shape (users, links)."""
+
+    centre_deg: Floats
+    half_width_deg: Floats
+    usable: Bools  # False for padding, and for a link that no heading makes clear
+
+
+@dataclass(frozen=True, eq=False)
+class Beams:
+    venue: Venue
+    site: Ints
+    boresight_deg: Floats
+
+    @classmethod
+    def of(
+        cls, venue: Venue, usable: Bools, choices_deg: Sequence[float] | None, held: Bools | None = None
+    ) -> Beams:
+        """A beam for each usable site, or one for each choice if its beam is narrow and it is not held."""
+        sites = venue.sites
+        choices = np.array(list(dict.fromkeys(choices_deg or ())), dtype=float)
+        steered = usable & (sites.beamwidth_deg < 360) & (len(choices) > 0)
+        if held is not None:
+            steered &= ~held
+        site = np.repeat(np.arange(len(sites)), np.where(steered, len(choices), usable))
+        boresight_deg = sites.boresight_deg[site].astype(float)
+        boresight_deg[steered[site]] = np.tile(choices, steered.sum())
+        return cls(venue, site, boresight_deg)
+
+    def __len__(self) -> int:
+        return len(self.site)
+
+    def aim(self, links: Ints) -> tuple[Ints, Floats]:
+        """The site and the boresight of each link; padding stays -1."""
+        return np.append(self.site, -1)[links], np.append(self.boresight_deg, 0.0)[links]
+
+    def arcs(self, users: Ints, links: Ints) -> Arcs:
+        site, boresight_deg = self.aim(links)
+        geometry = link_geometry(self.venue, users[:, None], np.maximum(site, 0), boresight_deg)
+        usable = (links >= 0) & (geometry.obstruction == State.CLEAR)
+        return Arcs(*np.broadcast_arrays(geometry.centre_deg, geometry.half_width_deg, usable))
+
+    def states(
+        self, users: Ints, links: Ints, poses: Poses, bodies: Bodies | None
+    ) -> Iterator[tuple[slice, Ints]]:
+        """The state of every link in every pose, (users, links, poses), for a few users at a time."""
+        for part in chunks(len(users), links.shape[1] * poses.heading_deg.shape[1]):
+            yield (
+                part,
+                link_states(self.venue, users[part], *self.aim(links[part]), take(poses, part), bodies),
+            )
+
+    def within_reach(self, users: Ints, circles_m: Floats, by_heading: bool) -> Ints:
+        """Links to every beam that may ever be clear for users who keep to circles (x, y, radius)."""
+        rows, beams = [], []
+        for part in chunks(len(users), len(self)):
+            row, beam = np.nonzero(self._near(users[part], circles_m[part]))
+            if by_heading:
+                usable = self.arcs(users[part][row], beam[:, None]).usable[:, 0]
+                row, beam = row[usable], beam[usable]
+            rows.append(row + part.start)
+            beams.append(beam)
+        return _pad(np.bincount(np.concatenate(rows), minlength=len(users)), np.concatenate(beams))
+
+    def _near(self, rows: Ints, circles_m: Floats) -> Bools:
+        """A cheap and generous test of the AP's elevation limit, which rules out most of a large venue."""
+        users, sites = self.venue.users, self.venue.sites
+        x_m, y_m, roam_m = np.hsplit(circles_m, 3)
+        east_m, north_m = x_m - sites.x_m[self.site], y_m - sites.y_m[self.site]
+        reach_m = _radius_m(sites, users.height_m[rows])[self.site] + (
+            roam_m + users.device_offset_m[rows, None]
+        )
+        return east_m * east_m + north_m * north_m <= reach_m * reach_m
+
+
+def padded(links: Sequence[Ints]) -> Ints:
+    """Each user's links as one array."""
+    return _pad(np.array([len(each) for each in links]), np.concatenate(links).astype(int))
+
+
+def chunks(rows: int, entries_per_row: int) -> Iterator[slice]:
+    """Slices of rows that keep temporary arrays small."""
+    size = max(_ENTRIES_PER_CHUNK // max(entries_per_row, 1), 1)
+    return (slice(start, min(start + size, rows)) for start in range(0, rows, size))
+
+
+def take(poses: Poses, index: slice | Ints | tuple[Ints, Ints]) -> Poses:
+    return Poses(**{name: None if array is None else array[index] for name, array in vars(poses).items()})
+
+
+def _pad(counts: Ints, values: Ints) -> Ints:
+    links = np.full((len(counts), max(counts.max(), 1)), -1)
+    links[np.arange(links.shape[1]) < counts[:, None]] = values
+    return links
+
+
+def _radius_m(sites: Sites, user_height_m: Floats) -> Floats:
+    drop_m = np.maximum(abs(sites.height_m - user_height_m.min()), abs(sites.height_m - user_height_m.max()))
+    limited = sites.min_elevation_deg > 1e-3
+    slope = np.tan(np.radians(np.where(limited, sites.min_elevation_deg, 45.0)))
+    return np.where(limited, 1.001 * drop_m / slope + 1e-3, np.inf)

@@ -1,0 +1,114 @@
+"""Why the geometry leaves a user short, in words."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mmsim.arrays import Floats, Ints
+from mmsim.planner.beams import Beams, chunks, take
+from mmsim.planner.measure import gaps
+from mmsim.planner.outages import Outages
+from mmsim.planner.plan import Cause
+from mmsim.radio.angles import within_arc
+from mmsim.radio.states import State
+from mmsim.scenario.sight import link_geometry, link_states
+
+_NEAREST_BEAMS = 64
+
+_WORDS: dict[Cause, str] = {
+    "no_site": "there is no site in the beam",
+    "elevation": "the sites in the beam are outside the elevation limits",
+    "wall": "the sites in the beam are behind walls",
+    "range": "the sites in the beam are out of range",
+    "ap_beam": "the sites in the beam point elsewhere",
+    "bodies": "bodies block the sites in the beam",
+}
+# A link that is clear with nobody in the way, in a pose without line of sight, was blocked by someone.
+_CAUSE_OF_STATE: dict[State, Cause] = {
+    State.ELEVATION: "elevation",
+    State.WALL: "wall",
+    State.OUT_OF_RANGE: "range",
+    State.OUTSIDE_AP_BEAM: "ap_beam",
+    State.BODY: "bodies",
+    State.CLEAR: "bodies",
+}
+
+
+def explain(beams: Beams, outages: Outages, links: Ints, missing: Floats) -> Iterator[tuple[Cause, str]]:
+    """For each user, the main cause of its outages and a sentence that says where they happen.
+
+    ``missing`` is the coverage that each lacks. The lack of sites is the cause only if lifting every
+    other obstacle would not make up for that.
+    """
+    weights = _weight_by_cause(beams, outages)
+    obstacle = weights[:, 1:].argmax(axis=1) + 1
+    curable = weights[:, 1:].sum(axis=1) >= np.minimum(missing, weights.sum(axis=1)) - 1e-9
+    main = np.where(curable & (weights[:, 1:].sum(axis=1) > 0), obstacle, 0)
+    for number, when in zip(main, _occasions(beams, outages, links), strict=True):
+        cause = list(_WORDS)[number]
+        yield (
+            cause,
+            f"{when}, {_WORDS[cause]}." if when and cause != "bodies" else f"Too often {_WORDS[cause]}.",
+        )
+
+
+def _weight_by_cause(beams: Beams, outages: Outages) -> Floats:
+    """Shape (users, causes). Each pose is blamed on what is wrong with the nearest site in the beam."""
+    weights = np.zeros((len(outages.users), len(_WORDS)))
+    if not len(beams):
+        return weights
+    cause_number = np.zeros(len(State), dtype=int)
+    cause_number[list(_CAUSE_OF_STATE)] = [list(_WORDS).index(cause) for cause in _CAUSE_OF_STATE.values()]
+    for part in chunks(len(weights), max(len(beams), _NEAREST_BEAMS * outages.weight.shape[1])):
+        cause = cause_number[_deciding_state(beams, outages, part)]
+        for number in range(len(_WORDS)):
+            weights[part, number] = (outages.weight[part] * (cause == number)).sum(axis=1)
+    return weights
+
+
+def _deciding_state(beams: Beams, outages: Outages, part: slice) -> Ints:
+    venue, users, poses = beams.venue, outages.users[part], take(outages.poses, part)
+    x_m = venue.users.x_m[users, None] if poses.x_m is None else poses.x_m
+    y_m = venue.users.y_m[users, None] if poses.y_m is None else poses.y_m
+    distance_m = np.hypot(x_m[:, :1] - venue.sites.x_m[beams.site], y_m[:, :1] - venue.sites.y_m[beams.site])
+    site, boresight_deg = beams.aim(np.argsort(distance_m, axis=1)[:, :_NEAREST_BEAMS])
+
+    states = link_states(venue, users, site, boresight_deg, poses)
+    geometry = link_geometry(venue, users[:, None, None], site[:, :, None], None, x_m[:, None], y_m[:, None])
+    ahead = within_arc(poses.heading_deg[:, None], geometry.centre_deg, geometry.half_width_deg)
+    nearest = np.where(ahead, geometry.distance_m, np.inf).argmin(axis=1)
+    state = np.take_along_axis(states, nearest[:, None], axis=1)[:, 0]
+    state[~ahead.any(axis=1)] = State.TURNED_AWAY
+    state[((states == State.CLEAR) | (states == State.BODY)).any(axis=1)] = State.BODY
+    return state
+
+
+def _occasions(beams: Beams, outages: Outages, links: Ints) -> Iterator[str]:
+    """Where a walker's outages are, or else the directions that hold most of a user's outages."""
+    poses, weight = outages.poses, outages.weight
+    if poses.x_m is not None and poses.y_m is not None:
+        for x_m, y_m, weights in zip(poses.x_m, poses.y_m, weight, strict=True):
+            central = (
+                np.hypot(x_m[:, None] - x_m, y_m[:, None] - y_m) @ weights + 1e9 * (weights == 0)
+            ).argmin()
+            yield f"In places such as ({x_m[central]:.0f}, {y_m[central]:.0f}) m"
+        return
+    starts_deg, ends_deg = gaps(beams.arcs(outages.users, links))
+    for start_deg, end_deg, heading_deg, weights in zip(
+        starts_deg, ends_deg, poses.heading_deg, weight, strict=True
+    ):
+        spans = [span for span in zip(start_deg.tolist(), end_deg.tolist(), strict=True) if span[1] > span[0]]
+        yield _directions(spans, heading_deg, weights)
+
+
+def _directions(spans: list[tuple[float, float]], heading_deg: Floats, weight: Floats) -> str:
+    if spans == [(0, 360)]:
+        return "In every direction"
+    if len(spans) > 1 and spans[0][0] == 0 and spans[-1][1] == 360:
+        spans = [*spans[1:-1], (spans[-1][0], spans[0][1] + 360)]
+    held = {span: weight[(heading_deg - span[0]) % 360 <= span[1] - span[0]].sum() for span in spans}
+    heaviest = sorted((span for span in spans if held[span] > 0), key=held.__getitem__, reverse=True)[:3]
+    named = [f"{round(start) % 360} to {round(end) % 360}" for start, end in heaviest]
+    return f"When facing {' or '.join(named)} degrees" if named else ""

@@ -1,0 +1,165 @@
+"""Plans from samples that keep their promise under the true law.
+
+A plan fits the samples it was made from, so those prove little. Its links are therefore tested on fresh
+samples, with exact binomial bounds (Clopper and Pearson), and users who fail get a higher target for
+another round. The risk is split beforehand over every test that could be made, so all bounds hold
+together with the confidence asked for, however the rounds go.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mmsim.arrays import Bools, Floats, Ints
+from mmsim.planner.beams import padded
+from mmsim.planner.clock import Clock
+from mmsim.planner.laws import Cohort
+from mmsim.planner.measure import measure
+from mmsim.planner.problem import Outcome, Problem, Solver, gravest_stop, meets
+from mmsim.planner.table import Solution, Status
+
+_ROUNDS = 8
+_LOOKS = (2, 6, 24)  # fresh samples at each look, as multiples of the planning sample
+_FIRST_MARGIN = 1.5  # standard errors of the planning sample; less means more rounds, more means more APs
+
+
+def solve_certified(problem: Problem, solve: Solver, confidence: float, clock: Clock) -> Outcome:
+    relaxed = solve(
+        problem.table_for(_optimistic_targets(problem, confidence)), clock.part(0.2), is_auxiliary=True
+    )
+    certificate, targets = Certificate(problem, confidence), _first_targets(problem)
+    # After Ctrl-C there must still be a plan, and at once.
+    clock = Clock.starting_now(0) if relaxed.stop_reason == "interrupted" else clock
+    outcomes: list[Outcome] = []
+    for _ in range(_ROUNDS):
+        start = outcomes[-1].solution if outcomes and outcomes[0].solution.stop_reason != "solved" else None
+        solution = solve(problem.table_for(targets), clock.part(0.25 if outcomes else 0.5), start=start)
+        clock = Clock.starting_now(0) if solution.stop_reason == "interrupted" else clock
+        outcomes.append(Outcome(solution, certificate.test(solution, clock.part(0.6))))
+        targets, before = _next_targets(problem, certificate, solution, targets), targets
+        if clock.expired or np.array_equal(targets, before):
+            break
+    best = max(reversed(outcomes), key=lambda outcome: meets(outcome.assured, problem.targets).sum())
+    return _judged(problem, best, relaxed, [relaxed, *(outcome.solution for outcome in outcomes)])
+
+
+class Certificate:
+    """Lower bounds on the true coverage of each user's latest links."""
+
+    def __init__(self, problem: Problem, confidence: float) -> None:
+        self._problem, self._round = problem, 0
+        self._risk = (1 - confidence) / (_sampled_law_count(problem) * _ROUNDS * len(_LOOKS))
+        self._tested: dict[int, set[int]] = {}
+        self._bound = np.zeros(len(problem.targets))
+        self.estimate = np.zeros(len(problem.targets))
+
+    def test(self, solution: Solution, clock: Clock) -> Floats:
+        """The coverage that each user is assured of. Users with an exact law need no samples."""
+        self._round += 1
+        assured, links = self._problem.reached(solution), padded(solution.links)
+        sampled = [cohort for cohort in self._problem.cohorts if cohort.is_sampled]
+        for cohort, share in clock.in_turn(sampled):
+            members = np.flatnonzero([self._is_new(row, solution.links[row]) for row in cohort.rows])
+            self._tested.update({row: set(solution.links[row]) for row in cohort.rows[members]})
+            self._test_members(cohort, members, links[cohort.rows], share)
+            assured[cohort.rows] = self._bound[cohort.rows]
+        return assured
+
+    @property
+    def failed(self) -> Bools:
+        return np.isfinite(self._problem.samples) & (self._bound < self._problem.targets)
+
+    def passing_coverage(self) -> Floats:
+        """The true coverage at which a user is all but sure to pass."""
+        from scipy.special import ndtri
+
+        standard_errors = (2 - ndtri(self._risk)) / math.sqrt(sum(_LOOKS))
+        return self._problem.targets + standard_errors * _standard_error(self._problem)
+
+    def _is_new(self, row: int, links: Ints) -> bool:
+        """A bound also holds for more links than were tested."""
+        if row not in self._tested:
+            return True
+        if self._bound[row] >= self._problem.targets[row]:
+            return not self._tested[row] <= set(links)
+        return self._tested[row] != set(links)
+
+    def _test_members(self, cohort: Cohort, members: Ints, links: Ints, clock: Clock) -> None:
+        """Look again, with more samples, only at those who have not passed but still may."""
+        covered, trials = np.zeros((2, len(cohort.all_laws), len(cohort.rows)))
+        planning_samples = int(self._problem.samples[cohort.rows[0]])
+        for look, multiple in enumerate(_LOOKS):
+            if not len(members) or (look and clock.expired):
+                return
+            fresh = cohort.redrawn(f"round {self._round} look {look}", multiple * planning_samples)
+            for number, (law, share) in enumerate(clock.in_turn(fresh.all_laws)):
+                coverage, count = measure(self._problem.beams, fresh, law, members, links[members], share)
+                covered[number, members] += np.round(coverage * count)
+                trials[number, members] += count
+            members = members[self._record(cohort, members, covered[:, members], trials[:, members])]
+
+    def _record(self, cohort: Cohort, members: Ints, covered: Floats, trials: Floats) -> Bools:
+        """Store the bounds, and return who is still undecided."""
+        rows = cohort.rows[members]
+        self._bound[rows] = cohort.assured(lower_bound(covered, trials, self._risk))
+        self.estimate[rows] = cohort.assured(covered / trials)
+        hope = cohort.assured(1 - lower_bound(trials - covered, trials, 0.05))
+        return (self._bound[rows] < self._problem.targets[rows]) & (hope > self._problem.targets[rows])
+
+
+def lower_bound(successes: Floats, trials: Floats, risk: float) -> Floats:
+    """The one-sided Clopper-Pearson bound: it exceeds the true probability with at most this risk."""
+    from scipy.special import betaincinv
+
+    return np.where(successes > 0, betaincinv(np.maximum(successes, 1), trials - successes + 1, risk), 0.0)
+
+
+def _first_targets(problem: Problem) -> Floats:
+    """A margin above beta, but no more than half of what the user could have."""
+    margin = _FIRST_MARGIN * _standard_error(problem)
+    return problem.targets + np.clip((problem.best - problem.targets) / 2, 0, margin)
+
+
+def _next_targets(problem: Problem, certificate: Certificate, solution: Solution, targets: Floats) -> Floats:
+    """Ask more for users whose links met their target in the table and yet failed."""
+    reached, passing = problem.reached(solution), certificate.passing_coverage()
+    failed = certificate.failed & meets(reached, targets) & ~meets(reached, problem.best)
+    raised = reached + np.maximum(passing - certificate.estimate, 0.5 / problem.samples)
+    return np.where(failed, np.minimum(raised, problem.best), targets)
+
+
+def _optimistic_targets(problem: Problem, confidence: float) -> Floats:
+    """Targets that the best plan for the true law, which no sample chose, meets with this confidence."""
+    from scipy.special import bdtrik
+
+    targets, sampled = problem.targets.copy(), np.isfinite(problem.samples) & (problem.targets > 0)
+    samples = problem.samples[sampled]
+    fewest_clear = bdtrik((1 - confidence) / _sampled_law_count(problem), samples, targets[sampled])
+    targets[sampled] = np.floor(np.nan_to_num(fewest_clear)) / samples
+    return targets
+
+
+def _judged(problem: Problem, outcome: Outcome, relaxed: Solution, solved: list[Solution]) -> Outcome:
+    """Status and bound come from the optimistic problem, and so speak of the true law."""
+    solution = outcome.solution
+    status: Status = "infeasible" if relaxed.status == "infeasible" else "unknown"
+    bound = relaxed.lower_bound
+    if meets(outcome.assured, problem.targets).all():
+        cost = problem.table.cost[problem.beams.site[solution.open_options]].sum()
+        bound = 0.0 if relaxed.status == "infeasible" else min(bound, cost)
+        status = "optimal" if bound >= cost * (1 - 1e-9) else "feasible"
+    return replace(
+        outcome,
+        solution=replace(solution, status=status, lower_bound=bound, stop_reason=gravest_stop(solved)),
+    )
+
+
+def _standard_error(problem: Problem) -> Floats:
+    return np.sqrt(problem.targets * (1 - problem.targets) / problem.samples)
+
+
+def _sampled_law_count(problem: Problem) -> int:
+    return sum(len(cohort.rows) * len(cohort.all_laws) for cohort in problem.cohorts if cohort.is_sampled)

@@ -1,0 +1,39 @@
+"""The time that is left for planning."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+Task = TypeVar("Task")
+
+
+@dataclass(frozen=True)
+class Clock:
+    """By default it never runs out, which is what a budget counted in work needs."""
+
+    deadline_s: float = math.inf
+
+    @classmethod
+    def starting_now(cls, limit_s: float) -> Clock:
+        return cls(time.monotonic() + limit_s)
+
+    @property
+    def remaining_s(self) -> float:
+        return max(self.deadline_s - time.monotonic(), 0.0)
+
+    @property
+    def expired(self) -> bool:
+        return self.remaining_s == 0
+
+    def part(self, share: float) -> Clock:
+        """A clock with a share of the time that this one has left."""
+        return Clock.starting_now(share * self.remaining_s)
+
+    def in_turn(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Clock]]:
+        """Each task with an even share of the time that is left when its turn comes."""
+        for done, task in enumerate(tasks):
+            yield task, self.part(1 / (len(tasks) - done))

@@ -1,0 +1,119 @@
+"""Laws and geometry -> the rows of the coverage table."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from mmsim import limits
+from mmsim.arrays import Bools, Floats, Ints
+from mmsim.planner.beams import Arcs, Beams, chunks
+from mmsim.planner.clock import Clock
+from mmsim.planner.laws import Cohort, Law, count_present
+from mmsim.planner.table import Demand
+from mmsim.radio.angles import ANGLE_TOLERANCE_DEG
+from mmsim.radio.states import State
+
+NO_DEMAND = Demand(np.empty(0, dtype=int), np.empty((0, 1), dtype=bool), np.zeros((1, 1)), target=0.0)
+
+_TABLE_BYTES = limits.Limit(4_000_000_000, "bytes of coverage table")
+
+# For one user: which links are clear in each cell, and each cell's probability under each law.
+_Cells = tuple[Bools, Floats]
+
+
+def cohort_demands(beams: Beams, cohort: Cohort, targets: Floats, clock: Clock) -> tuple[list[Demand], float]:
+    """A row for each member, and the fewest samples that any of them rests on (inf for exact laws)."""
+    links = beams.within_reach(cohort.rows, cohort.circles_m, cohort.by_heading)
+    _check_size(cohort, links)
+    find_cells = _heading_cells if cohort.by_heading else _scene_cells
+    cells, samples = find_cells(beams, cohort, links, clock)
+    law_rows = cohort.law_rows
+    laws_needed = len(law_rows) - (len(cohort.personas) - cohort.personas_needed)
+    demands = []
+    for reach, (clear, probability), target in zip(links, cells, targets.tolist(), strict=True):
+        likely = probability.any(axis=0)
+        clear, probability = clear[:, likely], probability[:, likely][law_rows]
+        useful = clear.any(axis=1)
+        demand = Demand(reach[useful], clear[useful], probability, target, laws_needed)
+        demands.append(demand if useful.any() else replace(NO_DEMAND, target=target))
+    return demands, samples
+
+
+def mean_availability(demand: Demand) -> Demand:
+    """The paper's baseline (section IV): constraint (5) with each link's availability in place of a."""
+    if not len(demand.options):
+        return demand
+    own_cell = np.eye(len(demand.options), dtype=bool)
+    return replace(demand, clear=own_cell, probability=demand.probability @ demand.clear.T)
+
+
+def _check_size(cohort: Cohort, links: Ints) -> None:
+    reach = (links >= 0).sum(axis=1).astype(float)
+    samples = sum(getattr(law, "samples", None) or 0 for law in cohort.all_laws)
+    cells = 2 * reach + 1 if cohort.by_heading else samples
+    cure = "Use fewer sites, boresights or samples, or limit each AP's reach with min_elevation_deg."
+    _TABLE_BYTES.check((cells * (reach + 8 * len(cohort.law_rows))).sum(), cure=cure)
+
+
+def _heading_cells(beams: Beams, cohort: Cohort, links: Ints, clock: Clock) -> tuple[Iterator[_Cells], float]:
+    """The ends of K arcs cut the headings from 0 to 360 into 2K + 1 cells."""
+    arcs = beams.arcs(cohort.rows, links)
+    half_width_deg = arcs.half_width_deg + ANGLE_TOLERANCE_DEG
+    ends_deg = np.hstack([arcs.centre_deg - half_width_deg, arcs.centre_deg + half_width_deg]) % 360
+    ends_deg[~np.tile(arcs.usable & (half_width_deg < 180), 2)] = 360.0
+    order = np.argsort(ends_deg, axis=1)
+    edges_deg = np.take_along_axis(ends_deg, order, axis=1)
+
+    probability, samples = [], np.inf
+    for law, share in clock.in_turn(cohort.all_laws):
+        below, trials = law.heading_cdf(cohort.members, edges_deg, share)
+        probability.append(np.maximum(np.diff(below, axis=1, prepend=0.0, append=1.0), 0.0))
+        samples = min(samples, trials.min())
+    clear = _clear_by_rank(arcs, np.argsort(order, axis=1).astype(np.int32))
+    return zip(clear, np.stack(probability, axis=1), strict=True), samples
+
+
+def _clear_by_rank(arcs: Arcs, rank: Ints) -> Iterator[Bools]:
+    """Cell c lies before the edge of rank c. Ranks, unlike angles, cannot round to the wrong side."""
+    cell = np.arange(rank.shape[1] + 1, dtype=np.int32)
+    first, last = np.hsplit(rank[:, :, None], 2)
+    all_round = arcs.half_width_deg + ANGLE_TOLERANCE_DEG >= 180
+    for part in chunks(len(rank), first.shape[1] * len(cell)):
+        clear = (cell > first[part]) ^ (cell > last[part]) ^ (first[part] > last[part])
+        clear[all_round[part]] = True
+        clear[~arcs.usable[part]] = False
+        yield from clear
+
+
+def _scene_cells(beams: Beams, cohort: Cohort, links: Ints, clock: Clock) -> tuple[Iterator[_Cells], float]:
+    """Samples in which the same links are clear make one cell."""
+    patterns, trials = zip(
+        *(_patterns(beams, cohort, law, links, share) for law, share in clock.in_turn(cohort.all_laws)),
+        strict=True,
+    )
+    by_user = zip(zip(*patterns, strict=True), np.transpose(trials), strict=True)
+    return (_merge(*user, link_count=links.shape[1]) for user in by_user), np.min(trials)
+
+
+def _patterns(beams: Beams, cohort: Cohort, law: Law, links: Ints, clock: Clock) -> tuple[Ints, Floats]:
+    """Which links are clear, as bits, shape (users, samples, bytes); and each user's count of samples."""
+    blocks, trials = [], np.zeros(len(links))
+    for poses, bodies in law.scenes(cohort.members, clock):
+        parts = beams.states(cohort.rows, links, poses, bodies)
+        block = np.concatenate([np.packbits(states == State.CLEAR, axis=1) for _, states in parts])
+        blocks.append(block if poses.present is None else block * poses.present[:, None])
+        trials += count_present(poses)
+    return np.concatenate(blocks, axis=2).transpose(0, 2, 1), trials
+
+
+def _merge(patterns: tuple[Ints, ...], trials: Floats, link_count: int) -> _Cells:
+    bits = np.ascontiguousarray(np.concatenate(patterns))
+    _, first, cell = np.unique(bits.view(f"V{bits.shape[1]}")[:, 0], return_index=True, return_inverse=True)
+    by_law = np.split(cell, np.cumsum([len(each) for each in patterns[:-1]], dtype=int))
+    counts = np.array([np.bincount(each, minlength=len(first)) for each in by_law])
+    clear = np.unpackbits(bits[first], axis=1, count=link_count).T.astype(bool)
+    # The cell without a clear link also holds the samples in which the user was absent.
+    return clear, counts * clear.any(axis=0) / np.maximum(trials, 1)[:, None]

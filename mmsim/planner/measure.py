@@ -1,0 +1,50 @@
+"""The coverage of given links, straight from the geometry. It shares nothing with the table's cells."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mmsim.arrays import Floats, Ints
+from mmsim.planner.beams import Arcs, Beams
+from mmsim.planner.clock import Clock
+from mmsim.planner.laws import Cohort, Law, count_present
+from mmsim.radio.angles import ANGLE_TOLERANCE_DEG
+from mmsim.radio.states import State
+
+
+def measure(
+    beams: Beams, cohort: Cohort, law: Law, members: Ints, links: Ints, clock: Clock
+) -> tuple[Floats, Floats]:
+    """The probability that one of each member's links is clear, and how many samples that rests on."""
+    users = cohort.rows[members]
+    if cohort.by_heading:
+        below, trials = law.heading_cdf(members, np.hstack(gaps(beams.arcs(users, links))), clock)
+        at_start, at_end = np.hsplit(below, 2)
+        return np.clip(1 - (at_end - at_start).sum(axis=1), 0, 1) * (trials > 0), trials
+
+    covered, trials = np.zeros(len(users)), np.zeros(len(users))
+    for poses, bodies in law.scenes(members, clock):
+        for part, states in beams.states(users, links, poses, bodies):
+            in_sight = (states == State.CLEAR).any(axis=1)
+            covered[part] += (in_sight if poses.present is None else in_sight & poses.present[part]).sum(
+                axis=1
+            )
+        trials += count_present(poses)
+    return covered / np.maximum(trials, 1), trials
+
+
+def gaps(arcs: Arcs) -> tuple[Floats, Floats]:
+    """The starts and ends, within [0, 360], of the headings that no arc covers. Padding is an empty gap."""
+    half_width_deg = np.where(arcs.usable, arcs.half_width_deg + ANGLE_TOLERANCE_DEG, 0.0)
+    start_deg = np.where(arcs.usable, (arcs.centre_deg - half_width_deg) % 360, 360.0)
+    order = np.argsort(start_deg, axis=1)
+    end_deg = np.take_along_axis(start_deg + 2 * half_width_deg, order, axis=1)
+    start_deg = np.take_along_axis(start_deg, order, axis=1)
+
+    wrapped_deg = np.maximum(end_deg.max(axis=1, keepdims=True) - 360, 0)
+    gap_start_deg = np.maximum.accumulate(np.hstack([wrapped_deg, end_deg]), axis=1)
+    gap_end_deg = np.hstack([start_deg, np.full_like(wrapped_deg, 360.0)])
+    empty = gap_end_deg <= gap_start_deg
+    gap_start_deg[empty] = gap_end_deg[empty] = 360.0
+    kept = np.argsort(empty, axis=1, kind="stable")[:, : max((~empty).sum(axis=1).max(), 1)]
+    return np.take_along_axis(gap_start_deg, kept, axis=1), np.take_along_axis(gap_end_deg, kept, axis=1)

@@ -1,0 +1,112 @@
+"""For the users that a solution leaves short: the most each could get, and why it does not."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from mmsim.arrays import Floats, Ints
+from mmsim.planner.beams import padded
+from mmsim.planner.causes import explain
+from mmsim.planner.laws import Cohort, Law
+from mmsim.planner.outages import Outages, find_outages
+from mmsim.planner.plan import Cause, Shortfall
+from mmsim.planner.problem import Outcome, Problem, meets
+
+_POSES_BUDGET, _POSES_EACH = 20_000, (12, 96)
+
+
+class Shortfalls:
+    def __init__(self, problem: Problem, outcome: Outcome, max_aps: int | None = None) -> None:
+        self._problem, self._solution, self._max_aps = problem, outcome.solution, max_aps
+        self._assured = outcome.assured
+        self.rows = np.flatnonzero(~meets(outcome.assured, problem.targets))
+
+    def explained(self, best_coverage: Floats) -> dict[int, Shortfall]:
+        """By user's row. ``best_coverage`` is under each user's own law, whatever the scheme."""
+        reasons: dict[int, tuple[Cause, str]] = {}
+        for outages, links, missing in self.outages:
+            beyond = ~meets(self._problem.best[outages.users], self._problem.targets[outages.users])
+            if beyond[0]:
+                found = explain(self._problem.beams, outages, links, missing)
+                for row, (cause, words) in zip(outages.users.tolist(), found, strict=True):
+                    reasons[row] = cause, f"{words} {self._limit(row)}"
+        shortfalls = {}
+        for row in self.rows.tolist():
+            cause, words = reasons.get(row) or self._competition(row)
+            shortfalls[row] = Shortfall(
+                cause=cause, best_coverage=float(best_coverage[row]), explanation=words
+            )
+        return shortfalls
+
+    @cached_property
+    def outages(self) -> list[tuple[Outages, Ints, Floats]]:
+        """Batches of outages, with the links that they are outages of and the coverage that is missing.
+
+        Users whom no plan could serve are taken with every beam in reach, the others with their links.
+        """
+        problem, batches = self._problem, []
+        count = int(np.clip(_POSES_BUDGET // len(self.rows), *_POSES_EACH))
+        beyond = ~meets(problem.best, problem.targets)
+        for cohort, law, members in self._batches():
+            for alike in (members[beyond[cohort.rows[members]]], members[~beyond[cohort.rows[members]]]):
+                if len(rows := cohort.rows[alike]):
+                    demands = [problem.table.demands[row] for row in rows]
+                    each = [
+                        problem.table.demands[row].options if beyond[row] else self._solution.links[row]
+                        for row in rows
+                    ]
+                    reached = [demand.coverage(links) for demand, links in zip(demands, each, strict=True)]
+                    outages = find_outages(problem.beams, cohort, law, alike, padded(each), count)
+                    batches.append((outages, padded(each), np.maximum(problem.targets[rows] - reached, 0.0)))
+        return batches
+
+    def _batches(self) -> Iterator[tuple[Cohort, Law, Ints]]:
+        """The short members of each cohort, by the law under which they do worst."""
+        for cohort in self._problem.cohorts:
+            members = np.flatnonzero(np.isin(cohort.rows, self.rows))
+            worst = np.array([self._worst_law(cohort, row) for row in cohort.rows[members]], dtype=int)
+            for number in np.unique(worst):
+                yield cohort, cohort.all_laws[number], members[worst == number]
+
+    def _worst_law(self, cohort: Cohort, row: int) -> int:
+        demand, numbers = self._problem.table.demands[row], cohort.law_rows
+        if len(numbers) == 1 or not len(demand.options):
+            return 0
+        return int(numbers[np.argsort(demand.probability @ demand.clear.any(axis=0))[-demand.laws_needed]])
+
+    def _limit(self, row: int) -> str:
+        problem = self._problem
+        best, target = np.floor(problem.best[row] * 1000 + 1e-6) / 1000, problem.targets[row]
+        return {
+            "stochastic": f"All sites together give {best:.3f}, and beta is {target:g}.",
+            "mean": f"The availabilities of all links add up to {best:.3f}, not 1.",
+            "deterministic": "No link is clear at facing_deg.",
+        }[problem.scheme]
+
+    def _competition(self, row: int) -> tuple[Cause, str]:
+        """Why a user is short whom the sites could serve if it were alone."""
+        problem, solution = self._problem, self._solution
+        demand, site = problem.table.demands[row], problem.beams.site
+        if meets(np.array(demand.coverage(solution.links[row])), demand.target):
+            words = f"Fresh samples assure only {self._assured[row]:.3f}. Raise planner.scenarios."
+            return "samples", words
+        open_would_do = meets(np.array(demand.coverage(solution.open_options)), demand.target)
+        if self._max_aps is not None and len(solution.open_options) >= self._max_aps and not open_would_do:
+            return "budget", f"The budget of {self._max_aps} APs does not reach this user."
+        others = np.setdiff1d(site[demand.options], site[solution.links[row]])
+        if len(full := others[self._load[others] >= problem.table.capacity[others]]):
+            names = ", ".join(problem.beams.venue.sites.id[full[:5]]) + (", ..." if len(full) > 5 else "")
+            return "load", f"APs that this user needs are at their load limit ({names})."
+        if np.isin(others, site[np.setdiff1d(solution.open_options, demand.options)]).any():
+            return "ap_beam", "APs that this user needs point at other users."
+        if self._max_aps is not None:
+            return "budget", f"The budget of {self._max_aps} APs does not reach this user."
+        return "unsolved", "The planner stopped before it had served this user."
+
+    @cached_property
+    def _load(self) -> Ints:
+        linked = self._problem.beams.site[np.concatenate(self._solution.links).astype(int)]
+        return np.bincount(linked, minlength=len(self._problem.table.capacity))

@@ -1,0 +1,89 @@
+"""Where one more candidate site would help most."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from mmsim.arrays import Floats
+from mmsim.planner.beams import Beams
+from mmsim.planner.outages import Outages
+from mmsim.planner.plan import SuggestedSite
+from mmsim.radio.states import State
+from mmsim.scenario.terminals import Sites
+from mmsim.scenario.venue import Venue
+
+_GRID_SPOTS = 11  # along each side of the floor
+_USER_SPOTS = 32
+_LINKS_BUDGET = 20_000_000
+
+
+def suggest_site(
+    venue: Venue, short: Sequence[tuple[Outages, Floats]], choices_deg: Sequence[float] | None
+) -> SuggestedSite | None:
+    """The spot that brings most users to their targets, then adds most towards them.
+
+    ``short`` pairs outages with the coverage that each of their users lacks. The spots tried are a grid
+    over the floor and the places of the users themselves; the new site is like the first of the others.
+    """
+    candidates = _candidates(venue, short)
+    if not len(candidates):
+        return None
+    directions_deg = choices_deg or np.arange(0.0, 360.0, 45.0).tolist()
+    beams = Beams.of(replace(venue, sites=candidates), np.ones(len(candidates), dtype=bool), directions_deg)
+    missing = np.concatenate([lack for _, lack in short])[:, None]
+    gain = np.minimum(np.concatenate([_gain(beams, outages) for outages, _ in short]), missing)
+
+    # The new AP has a load limit too: it takes those it can serve, then those it helps most.
+    rescued = (gain >= missing - 1e-9) & (gain > 0)
+    taken = np.argsort(-(rescued + gain / 2), axis=0)[: int(min(candidates.max_users[0], len(gain)))]
+    users_gained = np.take_along_axis(rescued, taken, axis=0).sum(axis=0)
+    coverage_gained = np.take_along_axis(gain, taken, axis=0).sum(axis=0)
+    best = np.lexsort((coverage_gained, users_gained))[-1]
+    if coverage_gained[best] <= 0:
+        return None
+    site = beams.site[best]
+    return SuggestedSite(
+        x_m=float(candidates.x_m[site]),
+        y_m=float(candidates.y_m[site]),
+        height_m=float(candidates.height_m[site]),
+        boresight_deg=float(beams.boresight_deg[best]),
+        users_gained=int(users_gained[best]),
+        coverage_gained=float(coverage_gained[best]),
+    )
+
+
+def _gain(beams: Beams, outages: Outages) -> Floats:
+    """The coverage that each beam would add for each user, shape (users, beams)."""
+    links = np.broadcast_to(np.arange(len(beams)), (len(outages.users), len(beams)))
+    parts = beams.states(outages.users, links, outages.poses, None)
+    return np.concatenate(
+        [np.einsum("ubp,up->ub", states == State.CLEAR, outages.weight[part]) for part, states in parts]
+    )
+
+
+def _candidates(venue: Venue, short: Sequence[tuple[Outages, Floats]]) -> Sites:
+    template = int(np.argmin(venue.sites.forbidden))
+    west_m, south_m, east_m, north_m = venue.floor.bounds_m
+    grid_m = np.meshgrid(np.linspace(west_m, east_m, _GRID_SPOTS), np.linspace(south_m, north_m, _GRID_SPOTS))
+    at_users_m = _spread(np.concatenate([_places(venue, outages) for outages, _ in short]), _USER_SPOTS)
+    spots_m = np.concatenate([at_users_m, np.reshape(grid_m, (2, -1)).T])
+    spots_m = spots_m[venue.floor.contains(spots_m[:, 0], spots_m[:, 1], venue.sites.height_m[template])]
+    ruled_out = venue.sites.take(venue.sites.forbidden)
+    apart_m = np.hypot(spots_m[:, :1] - ruled_out.x_m, spots_m[:, 1:] - ruled_out.y_m)
+    poses = sum(outages.weight.size for outages, _ in short)
+    spots_m = _spread(spots_m[(apart_m > 1e-6).all(axis=1)], max(_LINKS_BUDGET // poses, 25))
+    return replace(venue.sites.take(np.full(len(spots_m), template)), x_m=spots_m[:, 0], y_m=spots_m[:, 1])
+
+
+def _places(venue: Venue, outages: Outages) -> Floats:
+    poses = outages.poses
+    if poses.x_m is None or poses.y_m is None:
+        return np.column_stack([venue.users.x_m[outages.users], venue.users.y_m[outages.users]])
+    return np.column_stack([poses.x_m[outages.weight > 0], poses.y_m[outages.weight > 0]])
+
+
+def _spread(rows: Floats, most: int) -> Floats:
+    return rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int)]
