@@ -9,7 +9,7 @@ In the long run x follows p, and v is normal and independent of x.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -31,8 +31,7 @@ class SmoothModel(OrientationModel):
     turn_time_s: float = Field(0.5, ge=0.001, description="How long a rate of turn persists.")
 
 
-@dataclass(frozen=True)
-class Well:
+class Well(NamedTuple):
     """One person's potential, -ln p = (x / sigma)^2 / 2 - kappa cos x, about a centre."""
 
     centre_deg: float
@@ -50,34 +49,31 @@ class LangevinTurner:
     def __init__(self, model: SmoothModel, people: People, wells: list[Well], at_step: int) -> None:
         from mmsim.mobility.kernels.random import normals
 
-        table = np.array([(w.centre_deg, w.angle_deg, w.sigma_deg, w.kappa) for w in wells]).reshape(-1, 4)
-        self._centre_deg, self._angle_deg, sigma_deg, kappa = np.ascontiguousarray(table.T)
+        self._centre_deg, angle_deg, sigma_deg, kappa = np.reshape(wells, (-1, 4)).T.astype(float, order="C")
         rate = model.turn_rate_deg_s
         # The acceleration is -(spring x + pendulum sin x), in degrees per second squared.
         spring, pendulum = (rate / sigma_deg) ** 2, rate * np.radians(rate) * kappa
         swing_rad_s = np.sqrt(spring + np.radians(pendulum))
         sweep_rad_s = np.where(kappa > 0, np.radians(rate), 0.0)
-        fastest = np.maximum(np.maximum(swing_rad_s, sweep_rad_s), 1 / model.turn_time_s)
-        substeps = _substeps(people.step_s, fastest)
-        self._batches = [(int(count), np.flatnonzero(substeps == count)) for count in np.unique(substeps)]
+        substeps = _substeps(people.step_s, np.maximum(swing_rad_s, sweep_rad_s).clip(1 / model.turn_time_s))
+        self._batches = [(int(count), np.flatnonzero(substeps == count)) for count in set(substeps)]
 
         # The kernel counts speed in degrees per half substep, and holds it half a substep behind the angle.
         half_s = people.step_s / substeps / 2
-        memory = np.exp(-2 * half_s / model.turn_time_s)
-        kick = rate * half_s * np.sqrt(1 - memory**2)
-        self._constants = np.array([2 * half_s**2 * spring, 2 * half_s**2 * pendulum, memory, kick])
         self._states = people.states("noise", at_step)
         speed = rate * np.sqrt(1 - (swing_rad_s * half_s) ** 2) * normals(self._states)
-        pull = spring * self._angle_deg + pendulum * np.sin(np.radians(self._angle_deg))
-        self._speed = half_s * (speed + half_s * pull)
+        speed += half_s * (spring * angle_deg + pendulum * np.sin(np.radians(angle_deg)))
+        memory = np.exp(-2 * half_s / model.turn_time_s)
+        kick = rate * half_s * np.sqrt(1 - memory**2)
+        forces = 2 * half_s**2 * spring, 2 * half_s**2 * pendulum
+        self._dynamics = np.column_stack([angle_deg, half_s * speed, *forces, memory, kick])
 
     def advance(self, steps: int) -> Floats:
         from mmsim.mobility.kernels.langevin import integrate
 
-        heading_deg = np.empty((len(self._angle_deg), steps))
-        state = (self._states, self._angle_deg, self._speed)
+        heading_deg = np.empty((len(self._dynamics), steps))
         for substeps, rows in self._batches:
-            integrate(rows, substeps, self._constants, self._centre_deg, *state, heading_deg)
+            integrate(rows, substeps, self._centre_deg, self._dynamics, self._states, heading_deg)
         return heading_deg
 
 

@@ -12,10 +12,12 @@ from mmsim.errors import InputError
 from mmsim.mobility.orientation import OrientationModel, bearing_deg
 
 # Importing a model adds it to its family.
-from mmsim.mobility.orientations import fixed, uniform, von_mises, wrapped_normal  # noqa: F401
+from mmsim.mobility.orientations import dwell, fixed, replay, uniform, von_mises, wrapped_normal  # noqa: F401
 from mmsim.mobility.people import People, Poses
 from mmsim.mobility.tilt import Tilt
 from mmsim.mobility.walk import Places, WalkModel
+from mmsim.mobility.walks import random_waypoint, route  # noqa: F401
+from mmsim.mobility.walks import replay as replayed_walk  # noqa: F401
 from mmsim.settings import AnyOf
 
 Orientation = Annotated[OrientationModel, AnyOf(OrientationModel)]

@@ -12,6 +12,12 @@ from mmsim.arrays import Bools, Floats, Ints, Texts
 from mmsim.floor.floor import Floor
 from mmsim.streams import Streams
 
+States = NDArray[np.uint64]  # of the generators that kernels use, shape (generators, 4)
+
+
+def fresh_states(rng: np.random.Generator, count: int) -> States:
+    return rng.integers(2**64, size=(count, 4), dtype=np.uint64)
+
 
 @dataclass(frozen=True, eq=False)
 class People:
@@ -39,8 +45,8 @@ class People:
         streams = self.streams.child(*purpose)
         return (streams.child(name).generator() for name in self.id.tolist())
 
-    def states(self, *purpose: str | int) -> NDArray[np.uint64]:
-        """The same for compiled code: the state of each person's generator, shape (people, 4)."""
+    def states(self, *purpose: str | int) -> States:
+        """The same for compiled code: the state of each person's generator."""
         return self.streams.child(*purpose).states(self.id.tolist())
 
 

@@ -13,6 +13,9 @@ from mmsim.arrays import Floats
 from mmsim.mobility.orientation import OrientationModel
 from mmsim.mobility.people import People
 
+MOST_CENTRE_SPREAD_DEG = 360.0
+MOST_WIDTH_SPREAD = 1.5
+
 # Nobody's width is further than this many standard deviations from the typical one.
 _WIDTH_LIMIT = 3.0
 
@@ -25,12 +28,15 @@ class VariedModel(OrientationModel):
     """
 
     centre_spread_deg: float = Field(
-        0.0, ge=0, le=360, description="Standard deviation, between people, of a person's own centre."
+        0.0,
+        ge=0,
+        le=MOST_CENTRE_SPREAD_DEG,
+        description="Standard deviation, between people, of a person's own centre.",
     )
     width_spread: float = Field(
         0.0,
         ge=0,
-        le=1.5,
+        le=MOST_WIDTH_SPREAD,
         description="Standard deviation, between people, of the natural logarithm of how widely they turn.",
     )
 

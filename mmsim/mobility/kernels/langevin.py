@@ -1,4 +1,9 @@
-"""The inner loop of smooth turning."""
+"""The inner loop of smooth turning.
+
+One person's step must wait for the last, so people advance side by side in vector registers, over a tile
+of substeps that stays in the nearest cache. Their numbers lie in a flat array at fixed offsets, from which
+the compiler can tell that nothing overlaps.
+"""
 
 from __future__ import annotations
 
@@ -8,36 +13,27 @@ import numpy as np
 from numba import njit, uint64
 
 from mmsim.arrays import Floats, Ints
-from mmsim.mobility.kernels.random import States, load, normal, store
+from mmsim.mobility.kernels.random import load, normal, store
+from mmsim.mobility.people import States
 
-# One person's step must wait for the last, so people advance side by side in vector registers,
-# over a tile of substeps that stays in the nearest cache.
 _LANES = 32
 _TILE = 64
+_ANGLE, _SPEED, _SPRING, _PENDULUM, _MEMORY, _KICK = range(0, 6 * _LANES, _LANES)
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def integrate(
-    rows: Ints,
-    substeps: int,
-    constants: Floats,
-    centre_deg: Floats,
-    states: States,
-    angle_deg: Floats,
-    speed: Floats,
-    heading_deg: Floats,
+    rows: Ints, substeps: int, centre_deg: Floats, dynamics: Floats, states: States, heading_deg: Floats
 ) -> None:
-    """Fill some rows of ``heading_deg``. The constants are the spring, pendulum, memory and kick of each row."""
+    """Fill some rows of ``heading_deg``. ``dynamics`` has the columns named above, a row to a person."""
     tile, lanes = np.zeros(_TILE * _LANES), np.zeros(6 * _LANES)
     total = heading_deg.shape[1] * substeps
     for first in range(0, len(rows), _LANES):
-        batch = rows[first : first + _LANES]
-        swings = False
+        batch, swings = rows[first : first + _LANES], False
         for lane, row in enumerate(batch):
-            lanes[lane], lanes[_LANES + lane] = angle_deg[row], speed[row]
-            for column in range(4):
-                lanes[(2 + column) * _LANES + lane] = constants[column, row]
-            swings |= constants[1, row] != 0
+            for column in range(6):
+                lanes[column * _LANES + lane] = dynamics[row, column]
+            swings |= lanes[_PENDULUM + lane] != 0
         for done in range(0, total, _TILE):
             count = min(_TILE, total - done)
             for lane, row in enumerate(batch):
@@ -48,12 +44,14 @@ def integrate(
             _advance_tile(tile, lanes, count, swings)
             step, last = (done + substeps - 1) // substeps, (done + count + substeps - 1) // substeps
             for lane, row in enumerate(batch):
-                centre, source = centre_deg[row], (step * substeps - done) * _LANES + lane
+                centre, cell = centre_deg[row], (step * substeps - done) * _LANES + lane
                 for column in range(step, last):
-                    heading_deg[uint64(row), uint64(column)] = centre + tile[uint64(source)]
-                    source += substeps * _LANES
+                    heading_deg[uint64(row), uint64(column)] = centre + tile[uint64(cell)]
+                    # The mask changes nothing, but keeps the compiler from gather instructions,
+                    # which are several times slower on many processors.
+                    cell = (cell + substeps * _LANES) & 0xFFFFFFF
         for lane, row in enumerate(batch):
-            angle_deg[row], speed[row] = lanes[lane], lanes[_LANES + lane]
+            dynamics[row, 0], dynamics[row, 1] = lanes[_ANGLE + lane], lanes[_SPEED + lane]
 
 
 @njit(cache=True, error_model="numpy")
@@ -61,14 +59,13 @@ def _advance_tile(tile: Floats, lanes: Floats, count: int, swings: bool) -> None
     """Replace each normal in the tile with the angle at the start of its substep."""
     for tick in range(count):
         for lane in range(_LANES):
-            angle, speed = lanes[lane], lanes[_LANES + lane]
-            speed -= lanes[2 * _LANES + lane] * angle
+            angle, cell = lanes[_ANGLE + lane], uint64(tick * _LANES + lane)
+            speed = lanes[_SPEED + lane] - lanes[_SPRING + lane] * angle
             if swings:
-                speed -= lanes[3 * _LANES + lane] * _sine(angle)
-            cell = uint64(tick * _LANES + lane)
-            kicked = lanes[4 * _LANES + lane] * speed + lanes[5 * _LANES + lane] * tile[cell]
+                speed -= lanes[_PENDULUM + lane] * _sine(angle)
+            kicked = lanes[_MEMORY + lane] * speed + lanes[_KICK + lane] * tile[cell]
             tile[cell] = angle
-            lanes[lane], lanes[_LANES + lane] = angle + speed + kicked, kicked
+            lanes[_ANGLE + lane], lanes[_SPEED + lane] = angle + speed + kicked, kicked
 
 
 @njit(cache=True, forceinline=True)

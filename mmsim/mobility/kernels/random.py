@@ -10,11 +10,10 @@ import math
 
 import numpy as np
 from numba import njit, uint64
-from numpy.typing import NDArray
 
 from mmsim.arrays import Floats
+from mmsim.mobility.people import States
 
-States = NDArray[np.uint64]
 State = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 
 _LAYERS = 1024
@@ -45,7 +44,7 @@ def store(states: States, row: int, state: State) -> None:
     states[row, 0], states[row, 1], states[row, 2], states[row, 3] = state
 
 
-@njit(cache=True)
+@njit(cache=True, forceinline=True)
 def _bits(state: State) -> tuple[np.uint64, State]:
     a, b, c, d = state
     total = a + d
@@ -63,24 +62,29 @@ def uniform(state: State) -> tuple[float, State]:
 
 @njit(cache=True, forceinline=True)
 def normal(state: State) -> tuple[float, State]:
-    while True:
-        bits, state = _bits(state)
-        layer = bits & uint64(_LAYERS - 1)
-        value = (np.int64(bits) >> 11) * _SCALES[layer]
-        if abs(value) < _EDGES[layer + uint64(1)]:
-            return value, state
-        value, state = _beyond_the_core(value, layer, state)
-        if not math.isnan(value):
-            return value, state
+    bits, state = _bits(state)
+    value, layer = _ziggurat_point(bits)
+    if abs(value) < _EDGES[layer + uint64(1)]:
+        return value, state
+    return _outside_the_core(value, layer, state)
+
+
+@njit(cache=True, forceinline=True)
+def _ziggurat_point(bits: np.uint64) -> tuple[float, np.uint64]:
+    layer = bits & uint64(_LAYERS - 1)
+    return (np.int64(bits) >> 11) * _SCALES[layer], layer
 
 
 @njit(cache=True, error_model="numpy")
-def _beyond_the_core(value: float, layer: np.uint64, state: State) -> tuple[float, State]:
-    """Settle the rare draw that falls in a layer's wedge or in the tail. NaN rejects it."""
-    if layer:
+def _outside_the_core(value: float, layer: np.uint64, state: State) -> tuple[float, State]:
+    """Settle the four draws in a thousand that fall in a layer's wedge or in the tail."""
+    while layer or abs(value) < _TAIL_START:
         share, state = uniform(state)
         height = _HEIGHTS[layer] + share * (_HEIGHTS[layer + uint64(1)] - _HEIGHTS[layer])
-        return value if height < math.exp(-0.5 * value * value) else math.nan, state
+        if height < math.exp(-0.5 * value * value):
+            return value, state
+        bits, state = _bits(state)
+        value, layer = _ziggurat_point(bits)
     while True:
         first, state = uniform(state)
         second, state = uniform(state)

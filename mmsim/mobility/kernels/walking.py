@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from mmsim.arrays import Floats
 from mmsim.mobility.ground import Ground
-from mmsim.mobility.kernels.random import State, States, load, store, uniform
+from mmsim.mobility.kernels.random import State, load, store, uniform
+from mmsim.mobility.people import States
 
 # From (x, y) at `begins`, by (dx, dy) a step until `arrives`, then standing until `ends`.
 WAYPOINT_LEG = np.dtype([(name, float) for name in ("x", "y", "dx", "dy", "begins", "arrives", "ends")])
@@ -85,7 +86,7 @@ def _leave_wall(edges: Floats, leg: Any, stride_m: float, state: State) -> State
 
 @njit(cache=True, error_model="numpy")
 def place_walkers(ground: Ground, pace: Pace, span_m: float, states: States, legs: Legs) -> None:
-    """Put walkers in the steady state at step 0: part-way through a leg chosen in proportion to its duration."""
+    """Put walkers in the steady state at step 0: within a leg chosen in proportion to its duration."""
     ratio = pace.fastest_m / pace.slowest_m
     steps_per_m = (math.log(ratio) / (ratio - 1) if ratio > 1 else 1.0) / pace.slowest_m
     mean_pause = (pace.shortest_pause + pace.longest_pause) / 2

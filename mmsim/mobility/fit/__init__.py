@@ -1,0 +1,1 @@
+"""Orientation models fitted to recordings, and ranked on people left out of the fit."""

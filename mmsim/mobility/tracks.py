@@ -1,0 +1,75 @@
+"""Quantities known in advance as functions of time, and looped: recordings and routes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmsim.arrays import Floats, Ints
+from mmsim.mobility.people import People
+
+# Far longer than any loop, so that a step drawn below it falls evenly on each.
+_LONG_RUN_STEPS = 2**52
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """A value that changes at a steady rate from each knot to the next. Time is counted in steps."""
+
+    knots: Floats
+    values: Floats
+    slopes: Floats
+
+    @classmethod
+    def through(cls, knots: Floats, values: Floats) -> Track:
+        return cls(knots, values, np.append(np.diff(values) / np.diff(knots), 0.0))
+
+    @classmethod
+    def holding(cls, knots: Floats, values: Floats) -> Track:
+        return cls(knots, values, np.zeros(len(values)))
+
+    def at(self, steps: Ints) -> Floats:
+        """The values at some steps. Before its first knot and after its last, a track stands still."""
+        knot = np.maximum(np.searchsorted(self.knots, steps, side="right") - 1, 0)
+        return self.values[knot] + self.slopes[knot] * np.maximum(steps - self.knots[knot], 0.0)
+
+
+class Playback:
+    """Plays a track for each person, in a loop, with a constant added."""
+
+    def __init__(self, tracks: Sequence[Track], periods: Ints, first_steps: Ints, added: Floats) -> None:
+        distinct = list(dict.fromkeys(tracks))
+        ends = dict(zip(distinct, np.cumsum([len(track.knots) for track in distinct]), strict=True))
+        self._spans = np.array([(ends[t] - len(t.knots), ends[t]) for t in tracks], np.int64).reshape(-1, 2)
+        columns = [np.array([track.knots, track.values, track.slopes]) for track in distinct]
+        self._table = np.hstack([np.empty((3, 0)), *columns])
+        self._periods, self._next_steps, self._added = periods, first_steps % periods, added
+
+    def advance(self, steps: int) -> Floats:
+        from mmsim.mobility.kernels.tracks import play
+
+        values = np.empty((len(self._spans), steps))
+        play(self._table, self._spans, self._periods, self._next_steps, self._added, values)
+        self._next_steps = (self._next_steps + steps) % self._periods
+        return values
+
+
+def loop_steps(duration_s: float, step_s: float) -> int:
+    """The length of a loop in whole steps."""
+    return max(1, round(duration_s / step_s))
+
+
+def phases(people: People, *, shared: bool = False) -> Ints:
+    """How many steps into its loops each person starts: none in the first replication, then any number."""
+    if people.replication == 0:
+        return np.zeros(len(people), dtype=np.int64)
+    states = people.streams.states(["phase"] * len(people)) if shared else people.states("phase")
+    return (states[:, 0] % _LONG_RUN_STEPS).astype(np.int64)
+
+
+def random_steps(people: People, count: int) -> Ints:
+    """Moments in the long run, shape (people, count). A person's loops share them, and so keep in step."""
+    draws = [rng.integers(_LONG_RUN_STEPS, size=count) for rng in people.generators("moments")]
+    return np.array(draws, dtype=np.int64).reshape(len(people), count)
