@@ -24,6 +24,8 @@ from mmsim.version import __version__
 if TYPE_CHECKING:
     import h5py
 
+HEADING_BINS = 72
+
 _LIBRARIES = ("numpy", "scipy", "simpy", "numba", "h5py", "shapely", "pulp", "highspy", "pydantic")
 
 
@@ -46,9 +48,12 @@ class Header:
     replications: int  # as asked for; fewer may have finished
     record_every_steps: int  # 0: no poses are kept
     input_digests: dict[str, str]
-    heading_law: Floats | None  # (users, 72): the scenario's law in 5-degree bins
+    heading_law: Floats | None  # (users, HEADING_BINS): the scenario's law
     period_steps: Ints  # per user. 0: random; else the user's coverage repeats with this period
     recorded: Bools  # per user: replays a recording
+    redrawn: Bools | bool = False  # per user: someone else takes the place in each replication
+    sampled: bool = False  # the steps are instants taken from a finer run, as in a what-if
+    caveats: tuple[str, ...] = ()  # for whoever reads the results
     versions: dict[str, str] = field(default_factory=library_versions)
 
     @property
@@ -69,10 +74,15 @@ def write_header(file: h5py.File, header: Header) -> None:
         seed=str(header.settings.get("seed", "")),
         step_s=header.step_s,
         steps=header.steps,
+        sampled=int(header.sampled),
         replications=header.replications,
         record_every_steps=header.record_every_steps,
     )
-    provenance = {"versions": header.versions, "input_digests": header.input_digests}
+    provenance = {
+        "versions": header.versions,
+        "input_digests": header.input_digests,
+        "caveats": header.caveats,
+    }
     layout.write_text(file, "scenario", json.dumps(header.settings))
     layout.write_text(file, "provenance", json.dumps(provenance))
     layout.write_text(file, "plan", header.plan.model_dump_json())
@@ -80,6 +90,7 @@ def write_header(file: h5py.File, header: Header) -> None:
     motion = file.create_group("motion")
     layout.write_array(motion, "period_steps", np.asarray(header.period_steps, "<i8"))
     layout.write_array(motion, "recorded", np.asarray(header.recorded, "u1"))
+    layout.write_array(motion, "redrawn", np.full(len(header.recorded), header.redrawn, "u1"))
     if header.heading_law is not None:
         layout.write_array(motion, "heading_law", np.asarray(header.heading_law, "<f4"))
 
@@ -98,6 +109,9 @@ def read_header(file: h5py.File) -> Header:
         heading_law=motion["heading_law"][()] if "heading_law" in motion else None,
         period_steps=motion["period_steps"][()],
         recorded=motion["recorded"][()].astype(bool),
+        redrawn=motion["redrawn"][()].astype(bool),
+        sampled=bool(file.attrs["sampled"]),
+        caveats=tuple(provenance["caveats"]),
         versions=provenance["versions"],
     )
 

@@ -43,9 +43,10 @@ DESCRIPTIONS = {
     "heading_law": "Probability of each equal bin of heading from 0 to 360 degrees, by user",
     "period_steps": "0 for a random user; else the steps after which the user's coverage repeats",
     "recorded": "1 for a user who replays a recording",
+    "redrawn": "1 for a user whose place someone else takes in each replication",
     "scenario": "The scenario with every default filled in, as JSON",
     "surroundings": "The floor (as WKT, in metres), the link budget and the crowd, as JSON",
-    "provenance": "Library versions and the SHA-256 of each input file, as JSON",
+    "provenance": "Library versions, the SHA-256 of each input file and any caveats, as JSON",
     "plan": "A plan, as in plan.json",
 }
 

@@ -104,7 +104,7 @@ class Trace:
                 yield PlanInForce(int(stored.attrs["step"]), plan, str(stored.attrs["cause"]))
 
     def poses(self, replication: int, samples: range) -> Poses:
-        """Every user's pose at some samples, shape (users, samples). Sample i is step i * record_every_steps."""
+        """Everyone's pose, shape (users, samples). Sample i is step i * record_every_steps."""
         users = self.header.venue.users
         resting = resting_pose(users, np.arange(len(users)))
         found = {}

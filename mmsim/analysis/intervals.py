@@ -1,0 +1,142 @@
+"""How far a user's realized coverage can be from the truth, when steps are correlated.
+
+The spread between independent replications, or between long batches of a few, gives the length of one
+*look*: the time that is worth one independent draw. The number of looks then takes the place of the
+sample size in a binomial interval, which follows the skew near 0 and 1 and has a width even when
+nothing went wrong. docs/statistics.md gives the formulas and how well they hold.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mmsim.arrays import Bools, Floats, Ints
+
+TAIL = 0.025  # on each side of an interval
+ENOUGH_REPLICATIONS = 8  # to stand as batches by themselves
+FEWEST_LOOKS = 10  # that support an interval from fewer replications
+
+_BATCHES = 12
+_BORROWED_LOOKS = 2.0  # the weight of the group's look in each member's
+_WELL_MEASURED_LOOKS = 10  # spent in outage by a whole group
+
+
+def batches_per_replication(replications: int) -> int:
+    return 1 if replications >= ENOUGH_REPLICATIONS else math.ceil(_BATCHES / replications)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Each user's realized coverage and the weight of evidence behind it; nan where there is none."""
+
+    coverage: Floats
+    looks: Floats
+    degrees_of_freedom: Floats
+    look_steps: Floats
+    is_supported: Bools
+
+    def low(self, tail: float = TAIL) -> Floats:
+        return 1 - self._upper_bound(1 - self.coverage, tail)
+
+    def high(self, tail: float = TAIL) -> Floats:
+        return self._upper_bound(self.coverage, tail)
+
+    def with_independent_looks(self, chosen: Bools, looks: Floats) -> Estimate:
+        """This estimate, where the number of looks of some users is known rather than measured."""
+        return replace(
+            self,
+            looks=np.where(chosen, looks, self.looks),
+            degrees_of_freedom=np.where(chosen, 1e6, self.degrees_of_freedom),
+            is_supported=self.is_supported | chosen,
+        )
+
+    def _upper_bound(self, share: Floats, tail: float) -> Floats:
+        from scipy.special import betaincinv, ndtri, stdtrit
+
+        # The look is itself estimated, which costs as much as Student's t does against the normal law.
+        looks = self.looks * (ndtri(tail) / stdtrit(self.degrees_of_freedom, tail)) ** 2
+        # Clopper and Pearson's bound, at counts that need not be whole.
+        bound = betaincinv(share * looks + 1, np.maximum((1 - share) * looks, 1e-9), 1 - tail)
+        return np.where(self.is_supported, np.where(share < 1, bound, 1.0), np.nan)
+
+
+def estimate_coverage(
+    out: Floats, present: Floats, groups: Ints, redrawn: Bools, assumed_look_steps: Callable[[int], float]
+) -> Estimate:
+    """Estimate from steps out and steps present, of shape (users, periods, replications, batches).
+
+    Users of one group move alike, so they share what they know about the length of a look.
+    ``assumed_look_steps(group)`` is asked where a whole group has had next to no outage.
+    A ``redrawn`` user is another person in each replication, which no batch within one can show.
+    """
+    steps, replications = present.sum(axis=(1, 2, 3)), out.shape[2]
+    coverage = 1 - ratio(out.sum(axis=(1, 2, 3)), steps)
+    variance, freedom = _variance_of_steps_out(out, present, groups, redrawn)
+    # What that variance would be if every step were independent.
+    out_by_period, present_by_period = out.sum(axis=(2, 3)), present.sum(axis=(2, 3))
+    binomial = np.sum(out_by_period * (1 - ratio(out_by_period, present_by_period, 0)), axis=1)
+    group_look = _group_look_steps(variance, binomial, groups, assumed_look_steps)[groups]
+    borrowed = _BORROWED_LOOKS * group_look
+    look = (variance + borrowed * group_look) / (binomial + borrowed)
+    # A change between periods is no chance, though it moves coverage towards a half.
+    looks = steps * (steps * coverage * (1 - coverage) + borrowed) / (variance + borrowed * group_look)
+    own_share = np.maximum(binomial / (binomial + borrowed), 0.01)
+    independent = _effective_count(present.sum(axis=(1, 3)))
+    is_supported = steps >= FEWEST_LOOKS * np.maximum(look, group_look)
+    is_supported = np.where(redrawn, replications > 1, is_supported) | (replications >= ENOUGH_REPLICATIONS)
+    return Estimate(
+        coverage, np.maximum(looks, independent), freedom / own_share, look, is_supported & (steps > 0)
+    )
+
+
+def ratio(numerator: np.ndarray, denominator: np.ndarray, otherwise: float = np.nan) -> Floats:
+    """A quotient, which is ``otherwise`` where the denominator is 0."""
+    quotient = np.full(np.broadcast(numerator, denominator).shape, otherwise, dtype=float)
+    return np.divide(numerator, denominator, out=quotient, where=np.not_equal(denominator, 0))
+
+
+def _variance_of_steps_out(
+    out: Floats, present: Floats, groups: Ints, redrawn: Bools
+) -> tuple[Floats, Floats]:
+    users, periods, replications, _ = out.shape
+    between = _batch_variance(out.sum(axis=(1, 3))[:, None], present.sum(axis=(1, 3))[:, None])
+    if replications >= ENOUGH_REPLICATIONS:
+        return between
+    variance, freedom = _batch_variance(out.reshape(users, periods, -1), present.reshape(users, periods, -1))
+    # Memory that outlasts a batch shows as more variance between longer ones.
+    longer = (users, periods, replications if replications > 1 else 3, -1)
+    slow_variance, _ = _batch_variance(out.reshape(longer).sum(axis=3), present.reshape(longer).sum(axis=3))
+    growth = ratio(np.bincount(groups, slow_variance), np.bincount(groups, variance), 1)
+    variance, freedom = np.where(redrawn, between, (variance * np.maximum(growth, 1)[groups], freedom))
+    return variance, freedom
+
+
+def _batch_variance(out: Floats, present: Floats) -> tuple[Floats, Floats]:
+    """The variance of the total of ``out`` (users, periods, batches), and its degrees of freedom."""
+    totals = present.sum(axis=2, keepdims=True)
+    residual = out - present * ratio(out.sum(axis=2, keepdims=True), totals, 0)
+    freedom = np.maximum(_effective_count(present) - 1, 0)
+    variance = np.sum(residual**2, axis=2) * ratio(freedom + 1, freedom, 0)
+    # Welch and Satterthwaite's rule for a sum of variances.
+    combined = ratio(variance.sum(axis=1) ** 2, ratio(variance**2, freedom, 0).sum(axis=1), np.inf)
+    return variance.sum(axis=1), np.maximum(np.minimum(combined, freedom.sum(axis=1)), 1)
+
+
+def _effective_count(weights: Floats) -> Floats:
+    """How many equal batches some unequal ones are worth."""
+    return ratio(weights.sum(axis=-1) ** 2, np.sum(weights**2, axis=-1), 0)
+
+
+def _group_look_steps(
+    variance: Floats, binomial: Floats, groups: Ints, assumed_look_steps: Callable[[int], float]
+) -> Floats:
+    variance, binomial = np.bincount(groups, variance), np.bincount(groups, binomial)
+    look = ratio(variance, binomial, np.inf)
+    for group in np.flatnonzero(binomial < _WELL_MEASURED_LOOKS * look):
+        assumed = assumed_look_steps(int(group))
+        look[group] = (variance[group] + assumed**2) / (binomial[group] + assumed)
+    return np.maximum(look, 1)

@@ -1,0 +1,111 @@
+"""The results of a run. Their JSON form is what ``--json`` prints; a figure that does not exist is null."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from mmsim.analysis.selection import Columns
+from mmsim.analysis.verdicts import Verdict
+from mmsim.planner.plan import Plan
+from mmsim.settings import Settings
+
+
+class UserResult(Settings):
+    id: str
+    group: str
+    beta: float
+    planned: float | None = Field(description="The coverage that the first plan promised.")
+    coverage: float | None = Field(description="The share of time present with line of sight on some link.")
+    low: float | None = Field(description="The lower end of the 95% interval; equal to coverage if exact.")
+    high: float | None = Field(description="The upper end of the 95% interval; equal to coverage if exact.")
+    verdict: Verdict
+    more_s: float | None = Field(
+        description="If inconclusive, about how much more simulated time would decide."
+    )
+    outages_per_min: float | None = Field(description="Losses of sight per minute present.")
+    mean_outage_s: float | None = Field(description="Time out, per loss of sight.")
+    main_cause: str | None = Field(description="The cause of most of the time out.")
+    time_below_beta_s: float = Field(description="The worst stretch below beta, summed over the periods.")
+    availability: float | None = Field(description="Coverage, less the time lost to handovers.")
+    handovers_per_min: float | None
+    ping_pongs_per_min: float | None
+
+
+class AccessPointResult(Settings):
+    id: str
+    load: float = Field(description="Users with a link to it, averaged over time.")
+    peak_load: int
+    serving: float | None = Field(description="Chosen users that it was serving, averaged over time.")
+    hours_on: float = Field(description="Time in the plan, per replication.")
+
+
+class PeriodResult(Settings):
+    start_s: float
+    end_s: float
+    cause: str = Field(description="The events that begin it.")
+    verdict: Verdict
+    coverage: float | None = Field(description="The mean over users.")
+    least_coverage: float | None
+    users_violated: int
+    users_hit: int = Field(description="Users with a stretch below beta.")
+    users_recovered: int
+    time_below_beta_s: float = Field(description="The mean over users.")
+    time_to_recover_s: float | None = Field(
+        description="Until half of those hit were back at beta; 0 if none was hit, null for never."
+    )
+
+
+class Totals(Settings):
+    """Shares and times are means over users; counts are means over replications."""
+
+    coverage: float | None
+    availability: float | None
+    time_below_beta_s: float
+    handovers: float | None
+    ping_pongs: float | None
+    alarms: float
+    replans: float
+    links_changed: float
+    ap_hours: float
+
+
+class Results(Settings):
+    verdict: Verdict
+    summary: str = Field(description="The verdict in one sentence.")
+    advice: str = Field(description="What to do about it.")
+    notes: list[str] = Field(description="What limits the verdict.")
+    more_s: float | None = Field(description="If inconclusive, the most that any user needs.")
+    partial: bool = Field(description="Whether the run ended before all its replications had.")
+    replications: int = Field(description="How many these results rest on.")
+    start_s: float
+    end_s: float
+    totals: Totals
+    periods: list[PeriodResult]
+    access_points: list[AccessPointResult]
+    users: list[UserResult]
+    plan: Plan
+
+
+def plain(value: Any) -> Any:
+    """JSON has no nan and no infinity."""
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def rows_of(columns: Columns) -> list[dict[str, Any]]:
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return [dict(zip(columns, map(plain, row), strict=True)) for row in rows]
+
+
+def columns_of(kind: type[Settings], records: Sequence[Settings]) -> Columns:
+    """Records as arrays, in which a missing number is nan and missing text is empty."""
+    columns = {}
+    for name, field in kind.model_fields.items():
+        missing = "" if field.annotation == str | None else np.nan
+        values = (getattr(record, name) for record in records)
+        columns[name] = np.array([missing if value is None else value for value in values])
+    return columns

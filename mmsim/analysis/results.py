@@ -1,0 +1,175 @@
+"""From a trace to its results."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from mmsim.analysis import wording
+from mmsim.analysis.deployment import DeploymentTally
+from mmsim.analysis.intervals import ratio
+from mmsim.analysis.records import (
+    AccessPointResult,
+    PeriodResult,
+    Results,
+    Totals,
+    UserResult,
+    plain,
+    rows_of,
+)
+from mmsim.analysis.selection import Columns, Selection, select
+from mmsim.analysis.service import ServiceTally
+from mmsim.analysis.spans import state_names
+from mmsim.analysis.verdicts import JudgedPeriod, Verdicts
+from mmsim.arrays import Floats
+from mmsim.trace.reader import Trace, open_trace
+
+
+def analyze(
+    trace: Trace | str | os.PathLike[str],
+    *,
+    start_s: float | None = None,
+    end_s: float | None = None,
+    users: str | Sequence[str] | None = None,
+    replications: int | Sequence[int] | None = None,
+) -> Results:
+    """Judge a run, or a part of it, from its trace alone."""
+    if not isinstance(trace, Trace):
+        with open_trace(trace) as opened:
+            return analyze(opened, start_s=start_s, end_s=end_s, users=users, replications=replications)
+    return results_of(select(trace, start_s=start_s, end_s=end_s, users=users, replications=replications))
+
+
+def results_of(selection: Selection) -> Results:
+    verdicts, service, deployment = Verdicts(selection), ServiceTally(selection), DeploymentTally(selection)
+    judgement = verdicts.judgement
+    columns = _user_columns(selection, verdicts, service)
+    users = [UserResult(**row) for row in rows_of(columns)]
+    periods = [_period_result(selection, each) for each in verdicts.periods]
+    needs_s = [user.more_s for user in users if user.more_s is not None]
+    return Results(
+        verdict=judgement.overall,
+        summary=wording.summary(judgement.overall, users),
+        advice=wording.advice(judgement.overall, users, selection),
+        notes=wording.notes(selection, judgement, periods),
+        more_s=max(needs_s, default=None) if judgement.overall == "inconclusive" else None,
+        partial=selection.trace.partial,
+        replications=len(selection.replications),
+        start_s=float(selection.seconds(selection.start)),
+        end_s=float(selection.seconds(selection.stop)),
+        totals=_totals(selection, columns, service, deployment),
+        periods=periods,
+        access_points=_access_point_results(selection, service, deployment),
+        users=users,
+        plan=selection.header.plan,
+    )
+
+
+def period_users(selection: Selection) -> Iterator[Columns]:
+    """Each user's verdict in each period."""
+    for judged in Verdicts(selection).periods:
+        judgement, users = judged.judgement, selection.users
+        yield {
+            "start_s": np.full(len(users), selection.seconds(judged.period.start)),
+            "end_s": np.full(len(users), selection.seconds(judged.period.stop)),
+            "user": users.id,
+            "beta": users.beta,
+            **{name: getattr(judgement, name) for name in ("coverage", "low", "high", "verdict")},
+            "time_below_beta_s": selection.seconds(judged.steps_below_beta),
+            "time_to_recover_s": selection.seconds(judged.steps_to_recover),
+        }
+
+
+def _user_columns(selection: Selection, verdicts: Verdicts, service: ServiceTally) -> Columns:
+    rows, tally, judgement = selection.rows, verdicts.tally, verdicts.judgement
+    planned = {user.id: user.coverage for user in selection.header.plan.users}
+    counted_s = selection.seconds(tally.present_over_time[rows].sum(axis=1))
+    present_s = selection.seconds(tally.steps_present[rows])
+    out_s = selection.seconds(tally.out_over_time[rows].sum(axis=1))
+    begun = tally.outages_begun[rows]
+    if_served = 1.0 if service.is_recorded else np.nan
+    switching = ratio(selection.seconds(service.steps_switching[rows]), present_s)
+    return {
+        "id": selection.users.id,
+        "group": selection.users.group,
+        "beta": selection.users.beta.astype(float),
+        "planned": np.array([planned.get(name, np.nan) for name in selection.users.id.tolist()]),
+        "coverage": judgement.coverage,
+        "low": judgement.low,
+        "high": judgement.high,
+        "verdict": judgement.verdict,
+        "more_s": np.ceil(selection.seconds(judgement.more_steps)),
+        "outages_per_min": ratio(60 * begun, counted_s),
+        "mean_outage_s": ratio(out_s, np.where(begun > 0, begun, tally.outages_seen[rows])),
+        "main_cause": np.where(out_s > 0, state_names(tally.steps_by_cause[rows].argmax(axis=1)), None),
+        "time_below_beta_s": selection.seconds(
+            np.sum([each.steps_below_beta for each in verdicts.periods], 0)
+        ),
+        "availability": if_served * np.maximum(judgement.coverage - switching, 0),
+        "handovers_per_min": if_served * ratio(60 * service.handovers[rows], present_s),
+        "ping_pongs_per_min": if_served * ratio(60 * service.ping_pongs[rows], present_s),
+    }
+
+
+def _period_result(selection: Selection, judged: JudgedPeriod) -> PeriodResult:
+    judgement = judged.judgement
+    seen = judgement.coverage[judgement.is_seen]
+    recoveries = np.sort(judged.steps_to_recover[~np.isnan(judged.steps_to_recover)])
+    median_steps = recoveries[(len(recoveries) - 1) // 2] if len(recoveries) else 0.0
+    return PeriodResult(
+        start_s=float(selection.seconds(judged.period.start)),
+        end_s=float(selection.seconds(judged.period.stop)),
+        cause=judged.period.cause,
+        verdict=judgement.overall,
+        coverage=_mean(seen),
+        least_coverage=float(seen.min()) if len(seen) else None,
+        users_violated=int(np.count_nonzero(judgement.verdict == "violated")),
+        users_hit=len(recoveries),
+        users_recovered=int(np.isfinite(recoveries).sum()),
+        time_below_beta_s=float(selection.seconds(judged.steps_below_beta.mean())),
+        time_to_recover_s=plain(float(selection.seconds(median_steps))),
+    )
+
+
+def _totals(
+    selection: Selection,
+    columns: Columns,
+    service: ServiceTally,
+    deployment: DeploymentTally,
+) -> Totals:
+    replications = len(selection.replications)
+    return Totals(
+        coverage=_mean(columns["coverage"]),
+        availability=_mean(columns["availability"]),
+        time_below_beta_s=float(columns["time_below_beta_s"].mean()),
+        handovers=float(service.handovers.sum()) / replications if service.is_recorded else None,
+        ping_pongs=float(service.ping_pongs.sum()) / replications if service.is_recorded else None,
+        alarms=deployment.alarms / replications,
+        replans=deployment.replans / replications,
+        links_changed=deployment.links_changed / replications,
+        ap_hours=float(selection.seconds(deployment.steps_on.total())) / 3600 / replications,
+    )
+
+
+def _access_point_results(
+    selection: Selection, service: ServiceTally, deployment: DeploymentTally
+) -> list[AccessPointResult]:
+    replications, row_of = len(selection.replications), selection.header.venue.sites.row_of
+    steps = replications * (selection.stop - selection.start)
+    return [
+        AccessPointResult(
+            id=ap,
+            load=deployment.assigned_user_steps[ap] / steps,
+            peak_load=deployment.most_assigned[ap],
+            serving=float(service.user_steps_by_site[row_of[ap]]) / steps if service.is_recorded else None,
+            hours_on=float(selection.seconds(steps_on)) / 3600 / replications,
+        )
+        for ap, steps_on in deployment.steps_on.items()
+    ]
+
+
+def _mean(values: Floats) -> float | None:
+    known = values[~np.isnan(values)]
+    return float(known.mean()) if len(known) else None

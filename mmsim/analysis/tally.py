@@ -1,0 +1,88 @@
+"""One pass over the changes of coverage, adding up all that a verdict needs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mmsim.analysis.intervals import batches_per_replication
+from mmsim.analysis.periods import Period
+from mmsim.analysis.selection import Selection
+from mmsim.analysis.spans import Spans, TimeInBins, is_out, spans_of
+from mmsim.arrays import Floats, Ints
+from mmsim.radio.states import State
+
+# Beyond this, replications are added together in turn: more of them would hardly narrow Student's t.
+_MOST_REPLICATIONS_APART = 40
+
+
+class Tally:
+    """Steps out and steps present of every user in the venue, cut up in two ways.
+
+    ``out`` and ``present`` have shape (users, periods, replications, batches). ``out_over_time`` and
+    ``present_over_time`` have shape (users, bins between ``edges``), summed over replications.
+    """
+
+    def __init__(self, selection: Selection, periods: Sequence[Period]) -> None:
+        self._selection, self._stops = (
+            selection.with_everyone(),
+            _ends_of_whole_loops(selection, len(periods)),
+        )
+        users, replications = len(self._stops), len(selection.replications)
+        batches = batches_per_replication(replications)
+        cuts = np.array([np.linspace(each.start, each.stop, batches + 1) for each in periods])
+        cuts = cuts.round().astype(np.int64)
+        self.edges = np.union1d(selection.edges(), cuts)
+        self._cuts = np.searchsorted(self.edges, cuts)
+        apart = min(replications, _MOST_REPLICATIONS_APART)
+        self.out, self.present = np.zeros((2, users, len(periods), apart, batches))
+        self.out_over_time, self.present_over_time = np.zeros((2, users, len(self.edges) - 1))
+        self.steps_present = np.full(
+            users, replications * (selection.stop - selection.start)
+        )  # broken loops too
+        self.steps_by_cause = np.zeros((users, len(State)), np.int64)
+        self.outages_begun = np.zeros(users, np.int64)  # from a clear sight, so none is cut off at its start
+        self.outages_seen = np.zeros(users, np.int64)
+        for turn, replication in enumerate(selection.replications):
+            out, present = self._follow(replication)
+            self.out_over_time += out
+            self.present_over_time += present
+            self.out[:, :, turn % apart] += self._in_batches(out)
+            self.present[:, :, turn % apart] += self._in_batches(present)
+
+    def _follow(self, replication: int) -> tuple[Ints, Ints]:
+        users = len(self._stops)
+        out, absent = TimeInBins(users, self.edges), TimeInBins(users, self.edges)
+        is_cut_short = (self._stops < self._selection.stop).any()
+        for spans in spans_of(self._selection, replication, "coverage"):
+            spans = spans[spans.value != State.CLEAR]
+            away = spans[spans.value == State.ABSENT]
+            np.subtract.at(self.steps_present, away.key, away.steps)
+            if is_cut_short:
+                spans = spans.clipped(self._selection.start, self._stops[spans.key])
+            if not is_out(spans.value).all():
+                away = spans[spans.value == State.ABSENT]
+                absent.add(away.key, away)
+                spans = spans[is_out(spans.value)]
+            out.add(spans.key, spans)
+            self._count(spans)
+        counted = np.diff(np.minimum(self.edges, self._stops[:, None]), axis=1)
+        return out.steps(), counted - absent.steps()
+
+    def _count(self, outages: Spans) -> None:
+        users, lengths = len(self._stops), outages.steps
+        np.add.at(self.steps_by_cause.reshape(-1), outages.key * len(State) + outages.value, lengths)
+        self.outages_begun += np.bincount(outages.key[outages.before == State.CLEAR], minlength=users)
+        self.outages_seen += np.bincount(outages.key, minlength=users)
+
+    def _in_batches(self, steps: Ints) -> Floats:
+        so_far = np.pad(np.cumsum(steps, axis=1), ((0, 0), (1, 0)))
+        return np.diff(so_far[:, self._cuts], axis=2)
+
+
+def _ends_of_whole_loops(selection: Selection, periods: int) -> Ints:
+    """Where to stop counting each user, so that no part of a loop counts more often than another."""
+    loop_steps, window_steps = selection.header.period_steps, selection.stop - selection.start
+    is_repeating = (loop_steps > 0) & (loop_steps <= window_steps) & (periods == 1)
+    return selection.stop - np.where(is_repeating, window_steps % np.maximum(loop_steps, 1), 0)

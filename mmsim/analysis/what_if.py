@@ -1,0 +1,123 @@
+"""Another plan, judged against the motion stored in a trace.
+
+The simulator's monitor watches the recorded poses and writes a second trace, whose step is the time
+between two poses. Whatever can be asked of a trace can then be asked of that one.
+"""
+
+from __future__ import annotations
+
+import math
+import os
+import tempfile
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from mmsim.analysis.motion import LINK_SAMPLES_PER_BLOCK
+from mmsim.analysis.records import Results
+from mmsim.analysis.results import analyze
+from mmsim.analysis.selection import in_blocks, select
+from mmsim.analysis.stored_plans import adopt_for_trace
+from mmsim.errors import InputError
+from mmsim.planner.plan import Plan
+from mmsim.scenario.running import SimulationSettings
+from mmsim.scenario.sight import bodies_of
+from mmsim.scenario.venue import Venue
+from mmsim.simulation.assignment import Assignment
+from mmsim.simulation.monitor import Monitor
+from mmsim.trace.header import Header
+from mmsim.trace.reader import RecordedEvent, Trace, open_trace
+from mmsim.trace.writer import ReplicationWriter, TraceWriter
+
+
+def what_if(
+    trace: Trace | str | os.PathLike[str],
+    plan: Plan | str | os.PathLike[str],
+    output: str | os.PathLike[str] | None = None,
+    *,
+    start_s: float | None = None,
+    end_s: float | None = None,
+    users: str | Sequence[str] | None = None,
+    replications: int | Sequence[int] | None = None,
+) -> Results:
+    """Judge a plan, or a CSV of APs, against stored motion. ``output`` keeps the trace that this makes."""
+    with ExitStack() as stack:
+        source = trace if isinstance(trace, Trace) else stack.enter_context(open_trace(trace))
+        chosen = select(source, start_s=start_s, end_s=end_s, users=users, replications=replications)
+        chosen.needed_samples()
+        path = Path(output or Path(stack.enter_context(tempfile.TemporaryDirectory())) / "trace.h5")
+        if path.exists():
+            raise InputError("exists already", file=path, cure="Name a new file for the what-if's trace.")
+        header = _header(source, *adopt_for_trace(source, plan))
+        with TraceWriter(path, header) as writer:
+            for replication in source.replications:
+                with writer.replication(replication) as recorder:
+                    _watch(source, replication, header, recorder)
+        return analyze(path, start_s=start_s, end_s=end_s, users=users, replications=replications)
+
+
+def _header(source: Trace, venue: Venue, plan: Plan, caveats: tuple[str, ...]) -> Header:
+    old = source.header
+    every, step_s = old.record_every_steps, round(old.record_every_steps * old.step_s, 9)
+    caveats += ("This is a what-if: the plan is held fixed against the motion and failures of another run.",)
+    if every > 1:
+        caveats += (
+            f"Poses were kept every {step_s:g} s. Coverage is estimated from those instants, but shorter "
+            "outages and handovers fall between them: their rates are too low, their lengths too long.",
+        )
+    if old.settings["simulation"].get("failures"):
+        caveats += ("Only the random failures of the stored run happen; APs that it lacked never fail.",)
+    # A failure that left the old links alone may reach the new ones.
+    has_failures = any(event.kind == "fail" for event in source.events(source.replications[0]))
+    events = [
+        event | {"at_s": math.ceil(round(event["at_s"] / old.step_s) / every) * step_s}
+        for event in old.settings.get("events") or ()
+    ]
+    return replace(
+        old,
+        settings=old.settings | {"events": events},
+        venue=venue,
+        plan=plan,
+        step_s=step_s,
+        steps=old.samples,
+        record_every_steps=1,
+        period_steps=np.where(has_failures, 0, -(-old.period_steps // every)),
+        sampled=old.sampled or every > 1,
+        caveats=old.caveats + caveats,
+    )
+
+
+def _watch(source: Trace, replication: int, header: Header, recorder: ReplicationWriter) -> None:
+    venue, rows = header.venue, np.arange(len(header.venue.users))
+    settings = SimulationSettings.parse(header.settings["simulation"]).model_copy(
+        update={"step_s": header.step_s}
+    )
+    monitor, assignment = Monitor(venue, rows, settings, False, recorder), Assignment.of(header.plan, venue)
+    events, down = _changes_to_the_world(source, replication), np.zeros(len(venue.sites), bool)
+    for start, stop in pairwise(sorted({0, *events, header.steps})):
+        for event in events.get(start, ()):
+            recorder.event(start, event.kind, event.subject, event.detail)
+            if event.kind in ("fail", "repair"):
+                down[venue.sites.row_of[event.subject]] = event.kind == "fail"
+        for samples in in_blocks(range(start, stop), assignment.sites.size, LINK_SAMPLES_PER_BLOCK):
+            poses, crowd_xy = source.poses(replication, samples), source.crowd(replication, samples)
+            monitor.observe(
+                samples.start, poses, bodies_of(venue, crowd_xy, [(rows, poses)]), assignment, down
+            )
+            recorder.poses(rows, samples.start, poses)
+            if crowd_xy is not None:
+                recorder.crowd(samples.start, *crowd_xy)
+
+
+def _changes_to_the_world(source: Trace, replication: int) -> dict[int, list[RecordedEvent]]:
+    """By the first sample that sees them."""
+    events: dict[int, list[RecordedEvent]] = {}
+    for event in source.events(replication):
+        sample = math.ceil(event.step / source.header.record_every_steps)
+        if event.kind not in ("alarm", "replan") and sample < source.header.samples:
+            events.setdefault(sample, []).append(event)
+    return events
