@@ -1,0 +1,103 @@
+"""The look that all figures share. Nothing here needs pyplot or changes matplotlib's settings."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.colorbar import Colorbar
+    from matplotlib.colors import Colormap
+    from matplotlib.figure import Figure
+
+# The palette of Okabe and Ito, whose colours stay apart under the common kinds of colour blindness.
+BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
+INK, GREY, FAINT, PAPER = "#1F2933", "#66727F", "#DDE2E7", "#F7F8F9"
+PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INK)
+VERDICT_COLOURS = {"met": BLUE, "inconclusive": ORANGE, "violated": VERMILION}
+VERDICT_MARKERS = {"met": "o", "inconclusive": "s", "violated": "X"}
+
+Size = tuple[float, float]  # in inches
+WIDE: Size = (9.0, 3.8)
+HALF: Size = (4.5, 3.2)
+
+LABEL_PT, SMALL_PT = 9.5, 8.5
+MOST_VECTOR_MARKS = 1500  # more than this are drawn as an image, even in SVG and PDF
+
+
+def new_figure(size: Size = WIDE) -> Figure:
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=size, layout="constrained", facecolor="white")
+
+
+def new_pyplot_axes(size: Size = WIDE) -> Axes:
+    """For a caller who gave no Axes, and will expect a notebook or ``plt.show()`` to show the figure."""
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(figsize=size, layout="constrained")[1]
+
+
+def dress(ax: Axes, xlabel: str = "", ylabel: str = "", grid: str = "y") -> None:
+    """Labels, quiet spines, and a faint grid along "x", "y", "both" or "" for none."""
+    ax.set_xlabel(xlabel, fontsize=LABEL_PT, color=INK)
+    ax.set_ylabel(ylabel, fontsize=LABEL_PT, color=INK)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.spines[["left", "bottom"]].set_color(GREY)
+    ax.tick_params(which="both", color=GREY, labelcolor=INK, labelsize=SMALL_PT)
+    ax.set_axisbelow(True)
+    for name, axis in (("x", ax.xaxis), ("y", ax.yaxis)):
+        if grid in (name, "both"):
+            axis.grid(color=FAINT, linewidth=0.6)
+
+
+def key(label: str, **line: Any) -> Artist:
+    """An entry for a legend, with the keys of a line. With a marker, it has no line unless it asks."""
+    from matplotlib.lines import Line2D
+
+    return Line2D([], [], label=label, **{"linestyle": "none" if "marker" in line else "-"} | line)
+
+
+def legend_above(ax: Axes, entries: Sequence[Artist], most_columns: int = 6) -> None:
+    """In as many columns as the width of the Axes allows."""
+    width_in = ax.get_position(original=True).width * ax.figure.bbox.width / ax.figure.dpi
+    entry_in = 0.45 + 0.062 * max(len(str(entry.get_label())) for entry in entries)
+    ax.legend(
+        handles=entries,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=min(most_columns, max(1, int(width_in / entry_in))),
+        frameon=False,
+        fontsize=SMALL_PT,
+        labelcolor=INK,
+        borderpad=0,
+        handlelength=1.6,
+        handletextpad=0.5,
+        columnspacing=1.4,
+    )
+
+
+def colour_bar(ax: Axes, mappable: Any, label: str, **options: Any) -> Colorbar:
+    """Beside the Axes and as tall as it, whatever its aspect."""
+    bar = ax.figure.colorbar(mappable, cax=ax.inset_axes((1.025, 0, 0.022, 1)), **options)
+    bar.set_label(label, fontsize=LABEL_PT, color=INK)
+    bar.ax.tick_params(color=GREY, labelcolor=INK, labelsize=SMALL_PT)
+    bar.ax.spines[:].set_visible(False)
+    return bar
+
+
+def short_to_ample() -> Colormap:
+    """Warm below the middle and blue above it, and darker with the distance from it."""
+    from matplotlib.colors import LinearSegmentedColormap
+
+    return LinearSegmentedColormap.from_list(
+        "short to ample", ["#8F3400", VERMILION, "#F2B98A", "#ECECEA", "#9CCBE8", "#2F8FC6", "#005488"]
+    )
+
+
+def say(ax: Axes, words: str) -> None:
+    """In place of a figure for which there is nothing to draw."""
+    ax.set_axis_off()
+    ax.text(0.5, 0.5, words, transform=ax.transAxes, ha="center", va="center", color=GREY, fontsize=LABEL_PT)
