@@ -7,3 +7,4 @@ Floats = NDArray[np.floating]
 Ints = NDArray[np.integer]
 Bools = NDArray[np.bool_]
 Texts = NDArray[np.str_]
+Columns = dict[str, np.ndarray]  # a table, by column

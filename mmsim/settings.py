@@ -32,6 +32,10 @@ class Settings(BaseModel):
             fault = max(rivals, key=lambda each: (len(_path(each, keys)), "_type" not in each["type"]))
             raise _explain(fault, keys).within(file, place) from None
 
+    @classmethod
+    def json_schema(cls) -> dict[str, Any]:
+        return {"$schema": "https://json-schema.org/draft/2020-12/schema", **cls.model_json_schema()}
+
     @model_validator(mode="before")
     @classmethod
     def _refuse_unknown_keys(cls, keys: Any) -> Any:
@@ -79,7 +83,7 @@ class AnyOf:
         return core_schema.with_info_plain_validator_function(self._choose, serialization=dump)
 
     def __get_pydantic_json_schema__(self, schema: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
-        choices = []
+        choices: list[dict[str, Any]] = [{"enum": list(self._family.members)}]
         for name, member in self._family.members.items():
             member.model_rebuild()
             named = {"properties": {"model": {"const": name}}, "required": ["model"]}

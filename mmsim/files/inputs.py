@@ -7,6 +7,7 @@ import hashlib
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 from mmsim import limits
@@ -20,16 +21,18 @@ class InputFile:
     name: str
     content: bytes = field(repr=False)
 
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(self.content).hexdigest()
+
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> InputFile:
         name = os.path.normpath(path)
         try:
-            with Path(path).open("rb") as stream:
-                size_bytes = os.fstat(stream.fileno()).st_size
-                limits.FILE_BYTES.check(size_bytes, file=name, cure="Split the file or thin it out.")
-                if not Path(path).is_file():
-                    raise InputError("this is not a regular file", file=name, cure="Name a file on disk.")
-                return cls(name, stream.read())
+            limits.FILE_BYTES.check(Path(path).stat().st_size, file=name, cure="Split it or thin it out.")
+            if not Path(path).is_file():
+                raise InputError("this is not a regular file", file=name, cure="Name a file on disk.")
+            return cls(name, Path(path).read_bytes())
         except OSError as error:
             cure = "Check the path; one written in a file is relative to that file."
             raise InputError(f"cannot be read ({error.strerror})", file=name, cure=cure) from None
@@ -60,7 +63,7 @@ class Inputs:
 
     def digests(self) -> dict[str, str]:
         """The SHA-256 of every file read so far, by the name it was asked for."""
-        return {name: hashlib.sha256(file.content).hexdigest() for name, file in sorted(self._files.items())}
+        return {name: file.digest for name, file in sorted(self._files.items())}
 
     def _path(self, name: str) -> Path:
         return self._folder / name.replace("\\", "/")

@@ -13,6 +13,7 @@ import numpy as np
 
 from mmsim import limits
 from mmsim.errors import InputError
+from mmsim.mobility.crowd import Crowd
 from mmsim.scenario.placement import place_sites, place_users
 from mmsim.scenario.scenario import Group, Scenario
 from mmsim.scenario.schema import ScenarioSettings
@@ -50,7 +51,8 @@ def build_scenario(
             placed = place_users(group, floor, source.inputs, streams, sites.height_m.max())
         groups.append(Group(group, sum(map(len, members)) + np.arange(len(placed))))
         members.append(placed)
-    venue = Venue(floor, sites, reduce(Users.followed_by, members), settings.link_budget, settings.crowd)
+    crowd = settings.crowd or (Crowd() if _greatest_density_per_m2(settings) else None)
+    venue = Venue(floor, sites, reduce(Users.followed_by, members), settings.link_budget, crowd)
     with _blaming(source, ""):
         _check_ids(venue.users)
         _check_size(settings, venue)
@@ -77,11 +79,13 @@ def _check_size(settings: ScenarioSettings, venue: Venue) -> None:
     users, simulation = len(venue.users), settings.simulation
     limits.USERS.check(users, place="users", cure="Simulate a part of the venue.")
     limits.USER_SITE_PAIRS.check(users * len(venue.sites), place="access_points", cure="Use fewer sites.")
-    steps = simulation.duration_s / simulation.step_s
     cure = "Shorten duration_s, lengthen step_s, or run fewer replications."
-    limits.STEPS.check(steps, place="simulation", cure=cure)
-    limits.USER_STEPS.check(users * steps * simulation.replications, place="simulation", cure=cure)
-    densities = [event.crowd_density_per_m2 or 0.0 for event in settings.events]
-    if density_per_m2 := max([settings.crowd.density_per_m2 if settings.crowd else 0.0, *densities]):
+    limits.USER_STEPS.check(users * simulation.steps * simulation.replications, place="simulation", cure=cure)
+    if density_per_m2 := _greatest_density_per_m2(settings):
         people = density_per_m2 * venue.floor.walkable.area
         limits.BLOCKERS.check(people, place="crowd", cure="Lower the density, or use a smaller floor.")
+
+
+def _greatest_density_per_m2(settings: ScenarioSettings) -> float:
+    at_first = settings.crowd.density_per_m2 if settings.crowd else 0.0
+    return max([at_first, *(event.crowd_density_per_m2 or 0.0 for event in settings.events)])

@@ -121,6 +121,12 @@ class GroupSettings(UserKeys):
         limits.USERS.check(self.count or 0, place="count", cure="Simulate a part of the venue.")
         return self
 
+    @model_validator(mode="after")
+    def _can_move_so(self) -> Self:
+        for orientation in (self.orientation, *self.robust_to):
+            Motion(orientation, self.walk, self.tilt)
+        return self
+
 
 class ScenarioSettings(Settings):
     format_version: int = Field(SCENARIO_FORMAT_VERSION, ge=1, description="Of this file's keys.")

@@ -33,7 +33,7 @@ class ScenarioSource:
         return cls(read_toml(file), Inputs(path.parent), file.name)
 
     def overridden(self, overrides: Mapping[str, Any]) -> ScenarioSource:
-        """With dotted keys set. ``users.beta`` sets every group; ``users.NAME.beta`` or ``users.2.beta``, one."""
+        """With dotted keys set: ``users.beta`` in all groups, ``users.NAME.beta`` in one."""
         keys = _copy_tables(self.keys)
         for path, value in overrides.items():
             try:

@@ -1,0 +1,6 @@
+"""``python -m mmsim``."""
+
+from mmsim.cli.main import main
+
+if __name__ == "__main__":
+    main()

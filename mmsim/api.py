@@ -1,0 +1,197 @@
+"""The commands, as functions. Each layer is imported only once it is needed."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mmsim.files.outputs import locked, refuse_to_overwrite
+from mmsim.planner import planning
+from mmsim.planner.plan import Plan
+from mmsim.planner.plan_file import write_plan
+from mmsim.scenario.load import load_scenario
+from mmsim.scenario.scenario import Scenario
+
+if TYPE_CHECKING:
+    from mmsim.analysis.records import Results
+    from mmsim.mobility.fit.fit import Fit
+    from mmsim.simulation.control.situation import Policy
+    from mmsim.simulation.drivers import Driver
+
+PathLike = str | os.PathLike[str]
+ScenarioLike = Scenario | PathLike | Mapping[str, Any]
+Progress = Callable[[str, float | None], None]  # what is going on, and the share of it done if that is known
+
+PLAN_NAME, REPORT_NAME = "plan.json", "report.html"
+
+
+def plan(
+    scenario: ScenarioLike,
+    output: PathLike | None = None,
+    *,
+    force: bool = False,
+    progress: Progress | None = None,
+) -> Plan:
+    """Find the fewest APs that meet every beta, or else the best effort, and write it to ``output``.
+
+    Ctrl-C ends the search and returns the best plan so far.
+    """
+    scenario = _loaded(scenario)
+    refuse_to_overwrite([Path(output)] if output else [], force)
+    found = planning.make_plan(scenario, _planning_progress(progress))
+    if output:
+        write_plan(found, output)
+    return found
+
+
+def plan_curve(
+    scenario: ScenarioLike, betas: Sequence[float], *, progress: Progress | None = None
+) -> list[Plan]:
+    """A plan for each beta, which every user then asks for. Each has the whole time limit."""
+    return planning.plan_curve(_loaded(scenario), betas, _planning_progress(progress))
+
+
+def run(
+    scenario: ScenarioLike,
+    folder: PathLike,
+    *,
+    force: bool = False,
+    report: bool = True,
+    workers: int | None = None,
+    drivers: Mapping[str, Driver] | None = None,
+    policy: Policy | None = None,
+    progress: Progress | None = None,
+) -> Results:
+    """Plan, simulate and judge, writing ``plan.json``, ``trace.h5`` and ``report.html`` into a folder.
+
+    Replications run on ``workers`` cores, by default all. ``drivers`` gives users, by id, a SimPy
+    generator to follow, and ``policy`` decides at each replan in place of ``control.replan``.
+    """
+    from mmsim.simulation.changes import check_events
+
+    scenario, folder = _loaded(scenario), Path(folder)
+    check_events(scenario)
+    with locked(folder):
+        _claim(folder, force)
+        found = plan(scenario, progress=progress)
+        if found.stop_reason == "interrupted":
+            _keep_plan_if_first(found, folder)
+            raise KeyboardInterrupt
+        return _try_out(scenario, found, folder, report, progress, workers, drivers, policy)
+
+
+def validate(
+    scenario: ScenarioLike,
+    plan: Plan | PathLike,
+    folder: PathLike,
+    *,
+    force: bool = False,
+    report: bool = True,
+    workers: int | None = None,
+    drivers: Mapping[str, Driver] | None = None,
+    policy: Policy | None = None,
+    progress: Progress | None = None,
+) -> Results:
+    """Like :func:`run`, for a plan made elsewhere: a :class:`Plan`, its file, or a table of installed APs."""
+    from mmsim.planner.adopt import adopt
+    from mmsim.simulation.changes import check_events
+
+    scenario, folder = _loaded(scenario), Path(folder)
+    _claim(folder, force)  # early too, since assigning users to installed APs takes time
+    scenario, adopted = adopt(scenario, plan)
+    check_events(scenario)
+    with locked(folder):
+        _claim(folder, force)
+        return _try_out(scenario, adopted, folder, report, progress, workers, drivers, policy)
+
+
+def analyze(
+    trace: PathLike,
+    *,
+    start_s: float | None = None,
+    end_s: float | None = None,
+    users: str | Sequence[str] | None = None,
+    replications: int | Sequence[int] | None = None,
+    report: PathLike | None = None,
+    force: bool = False,
+) -> Results:
+    """Judge a run, or a part of it, from its trace alone, and write the HTML page to ``report``.
+
+    ``users`` are ids or names of groups; replications count from 0.
+    """
+    from mmsim.analysis.tables import Analysis
+
+    refuse_to_overwrite([Path(report)] if report else [], force)
+    with Analysis(trace, start_s=start_s, end_s=end_s, users=users, replications=replications) as analysis:
+        if report:
+            from mmsim.report.page import write_report
+
+            write_report(analysis.trace, analysis.results, report, analysis.selection)
+        return analysis.results
+
+
+def fit(files: PathLike | Sequence[PathLike], *, seed: int = 0, spread: bool = True, **keys: Any) -> Fit:
+    """Fit the orientation models to recordings, and rank them on people left out of the fit.
+
+    ``keys`` say how to read the files, as for the ``replay`` model. Without ``spread``, everyone is pooled.
+    """
+    from mmsim.files.inputs import Inputs
+    from mmsim.mobility.fit import fit as fitting
+    from mmsim.mobility.recordings.source import RecordingSource
+
+    names = [os.fspath(each) for each in ([files] if isinstance(files, str | os.PathLike) else files)]
+    source = RecordingSource.parse({"files": names, **keys})
+    return fitting.fit(source.headings(Inputs()), seed=seed, spread=spread)
+
+
+def _loaded(scenario: ScenarioLike) -> Scenario:
+    return scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+
+
+def _planning_progress(progress: Progress | None) -> planning.Progress | None:
+    if progress is None:
+        return None
+    progress("Planning", None)
+    return lambda ap_count, bound: progress(f"Planning: {ap_count} APs, at least {bound} needed", None)
+
+
+def _claim(folder: Path, force: bool) -> None:
+    """Refuse a folder that holds results, even the partial ones of an interrupted run."""
+    from mmsim.trace.parts import unfinished_runs
+    from mmsim.trace.reader import TRACE_NAME
+
+    refuse_to_overwrite([folder / name for name in (TRACE_NAME, PLAN_NAME, REPORT_NAME)], force)
+    refuse_to_overwrite([next(parts.iterdir()) for parts in unfinished_runs(folder / TRACE_NAME)], force)
+
+
+def _keep_plan_if_first(plan: Plan, folder: Path) -> None:
+    """Save the planner's work at once, unless that would part an earlier plan from its trace."""
+    if not (folder / PLAN_NAME).exists():
+        write_plan(plan, folder / PLAN_NAME)
+
+
+def _try_out(
+    scenario: Scenario,
+    plan: Plan,
+    folder: Path,
+    report: bool,
+    progress: Progress | None,
+    workers: int | None,
+    drivers: Mapping[str, Driver] | None,
+    policy: Policy | None,
+) -> Results:
+    from mmsim.simulation.simulate import simulate
+    from mmsim.trace.reader import TRACE_NAME
+
+    trace, page = folder / TRACE_NAME, folder / REPORT_NAME
+    progress = progress or (lambda stage, share: None)
+    _keep_plan_if_first(plan, folder)
+    simulating = partial(progress, "Simulating")
+    simulate(scenario, plan, trace, workers=workers, progress=simulating, drivers=drivers, policy=policy)
+    write_plan(plan, folder / PLAN_NAME)
+    page.unlink(missing_ok=True)
+    progress("Judging", None)
+    return analyze(trace, report=page if report else None)

@@ -1,0 +1,137 @@
+"""Plans and results, as people read them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from mmsim.cli.terminal import figure, interval, print_table, say
+
+if TYPE_CHECKING:
+    from mmsim.analysis.records import Results
+    from mmsim.planner.plan import Plan
+
+_ROWS = 10
+_MOST_APS = 30
+_VERDICTS_WORST_FIRST = ("violated", "inconclusive", "met")
+
+
+def show_plan(plan: Plan) -> None:
+    say(_headline(plan))
+    if plan.access_points:
+        rows = [
+            (ap.id, f"{ap.x_m:.2f}", f"{ap.y_m:.2f}", f"{ap.height_m:.2f}", f"{ap.boresight_deg:g}", ap.load)
+            for ap in plan.access_points[:_MOST_APS]
+        ]
+        print_table(("AP", "x (m)", "y (m)", "height (m)", "boresight (deg)", "load"), rows)
+        _say_rest(plan.access_points, _MOST_APS, "APs")
+    weakest = sorted(plan.users, key=lambda user: user.coverage - user.beta)[:_ROWS]
+    print_table(
+        ("weakest users", "beta", "coverage", "APs"),
+        [
+            (user.id, f"{user.beta:g}", figure(user.coverage), " ".join(user.access_points))
+            for user in weakest
+        ],
+    )
+    _show_shortfalls(plan)
+
+
+def show_results(results: Results) -> None:
+    say(_headline(results.plan))
+    _show_shortfalls(results.plan)
+    weakest = sorted(
+        results.users,
+        key=lambda user: (_VERDICTS_WORST_FIRST.index(user.verdict), (user.coverage or 0) - user.beta),
+    )
+    rows = [
+        (
+            user.id,
+            f"{user.beta:g}",
+            figure(user.planned),
+            figure(user.coverage),
+            "exact" if user.low is not None and user.low == user.high else interval(user.low, user.high),
+            figure(user.outages_per_min, ".1f"),
+            figure(user.mean_outage_s, ".2f"),
+            user.verdict,
+        )
+        for user in weakest[:_ROWS]
+    ]
+    header = ("user", "beta", "planned", "realized", "95% interval", "outages/min", "mean (s)", "verdict")
+    print_table(header, rows)
+    _say_rest(weakest, _ROWS, "users, with more margin,")
+    if len(results.periods) > 1:
+        _show_periods(results)
+    _show_service(results)
+    say(results.summary, results.verdict)
+    if results.verdict != "met":
+        say(results.advice)
+    for note in results.notes:
+        say(f"Note: {note}")
+
+
+def _headline(plan: Plan) -> str:
+    count = f"{plan.ap_count:,} AP{'' if plan.ap_count == 1 else 's'}"
+    if plan.cost is not None and plan.cost not in (0, plan.ap_count):
+        count += f" at a cost of {plan.cost:g}"
+    if plan.common_beta is not None:
+        count += f" for a common beta of {plan.common_beta:.3f}"
+    gap = "" if plan.gap is None else f"; at least {plan.lower_bound:,} are needed (gap {plan.gap:.1%})"
+    claim = {
+        "optimal": "proven optimal",
+        "feasible": f"feasible{gap}",
+        "infeasible": "the best effort: it is proven that no choice of links serves every user",
+        "unknown": "the best effort: no plan that serves every user was found, though one may exist",
+    }[plan.status]
+    sampled = f" It rests on {plan.samples:,} samples per user." if plan.samples else ""
+    stopped = " The search was interrupted." if plan.stop_reason == "interrupted" else ""
+    return f"Plan: {count}, {claim}.{sampled}{stopped}"
+
+
+def _show_shortfalls(plan: Plan) -> None:
+    short = sorted(
+        (user for user in plan.users if user.shortfall), key=lambda user: user.coverage - user.beta
+    )
+    for user in short[:_ROWS]:
+        assert user.shortfall is not None
+        say(f"  {user.id}: {user.shortfall.explanation}")
+    _say_rest(short, _ROWS, "users left short")
+    if site := plan.suggested_site:
+        say(
+            f"One more site would help most at ({site.x_m:.1f}, {site.y_m:.1f}), {site.height_m:g} m up: "
+            f"it would bring {site.users_gained:,} of these {len(short):,} to beta."
+        )
+
+
+def _show_periods(results: Results) -> None:
+    rows = [
+        (
+            f"{period.start_s:g} to {period.end_s:g}",
+            period.cause,
+            figure(period.coverage),
+            figure(period.least_coverage),
+            figure(period.time_below_beta_s, ".1f"),
+            period.verdict,
+        )
+        for period in results.periods
+    ]
+    print_table(("period (s)", "after", "coverage", "least", "below beta (s)", "verdict"), rows)
+
+
+def _show_service(results: Results) -> None:
+    totals = results.totals
+    if totals.alarms or totals.replans:
+        say(
+            f"Per replication: {totals.alarms:.3g} alarms, {totals.replans:.3g} replans, "
+            f"{totals.links_changed:,.0f} links changed, {totals.ap_hours:.3g} AP-hours."
+        )
+    if totals.availability is not None and totals.availability != totals.coverage:
+        say(
+            f"Service is available {totals.availability:.1%} of the time, against line of sight "
+            f"{totals.coverage:.1%}: {totals.handovers:,.0f} handovers per replication, "
+            f"{totals.ping_pongs:,.0f} of them ping-pongs."
+        )
+
+
+def _say_rest(rows: Sequence[object], shown: int, what: str) -> None:
+    if len(rows) > shown:
+        say(f"{len(rows) - shown:,} more {what} are listed by --json.")
