@@ -78,7 +78,7 @@ class Beams:
     def within_reach(self, users: Ints, circles_m: Floats, by_heading: bool) -> Ints:
         """Links to every beam that may ever be clear for users who keep to circles (x, y, radius)."""
         rows, beams = [], []
-        for part in chunks(len(users), len(self)):
+        for part in chunks(len(users), 16 * len(self)):  # small enough for the processor's cache
             row, beam = np.nonzero(self._near(users[part], circles_m[part]))
             if by_heading:
                 usable = self.arcs(users[part][row], beam[:, None]).usable[:, 0]

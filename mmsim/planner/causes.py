@@ -36,17 +36,16 @@ _CAUSE_OF_STATE: dict[State, Cause] = {
 }
 
 
-def explain(beams: Beams, outages: Outages, links: Ints, missing: Floats) -> Iterator[tuple[Cause, str]]:
+def explain(beams: Beams, outages: Outages) -> Iterator[tuple[Cause, str]]:
     """For each user, the main cause of its outages and a sentence that says where they happen.
 
-    ``missing`` is the coverage that each lacks. The lack of sites is the cause only if lifting every
-    other obstacle would not make up for that.
+    The lack of sites is the cause only if lifting every other obstacle would not be enough.
     """
     weights = _weight_by_cause(beams, outages)
     obstacle = weights[:, 1:].argmax(axis=1) + 1
-    curable = weights[:, 1:].sum(axis=1) >= np.minimum(missing, weights.sum(axis=1)) - 1e-9
+    curable = weights[:, 1:].sum(axis=1) >= np.minimum(outages.missing, weights.sum(axis=1)) - 1e-9
     main = np.where(curable & (weights[:, 1:].sum(axis=1) > 0), obstacle, 0)
-    for number, when in zip(main, _occasions(beams, outages, links), strict=True):
+    for number, when in zip(main, _occasions(beams, outages), strict=True):
         cause = list(_WORDS)[number]
         yield (
             cause,
@@ -85,7 +84,7 @@ def _deciding_state(beams: Beams, outages: Outages, part: slice) -> Ints:
     return state
 
 
-def _occasions(beams: Beams, outages: Outages, links: Ints) -> Iterator[str]:
+def _occasions(beams: Beams, outages: Outages) -> Iterator[str]:
     """Where a walker's outages are, or else the directions that hold most of a user's outages."""
     poses, weight = outages.poses, outages.weight
     if poses.x_m is not None and poses.y_m is not None:
@@ -95,7 +94,7 @@ def _occasions(beams: Beams, outages: Outages, links: Ints) -> Iterator[str]:
             ).argmin()
             yield f"In places such as ({x_m[central]:.0f}, {y_m[central]:.0f}) m"
         return
-    starts_deg, ends_deg = gaps(beams.arcs(outages.users, links))
+    starts_deg, ends_deg = gaps(beams.arcs(outages.users, outages.links))
     for start_deg, end_deg, heading_deg, weights in zip(
         starts_deg, ends_deg, poses.heading_deg, weight, strict=True
     ):

@@ -8,7 +8,6 @@ together with the confidence asked for, however the rounds go.
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +22,7 @@ from mmsim.planner.table import Solution, Status
 
 _ROUNDS = 8
 _LOOKS = (2, 6, 24)  # fresh samples at each look, as multiples of the planning sample
+_SMALLEST_LOOK = 1_000  # stands in for a smaller planning sample
 _FIRST_MARGIN = 1.5  # standard errors of the planning sample; less means more rounds, more means more APs
 
 
@@ -76,8 +76,8 @@ class Certificate:
         """The true coverage at which a user is all but sure to pass."""
         from scipy.special import ndtri
 
-        standard_errors = (2 - ndtri(self._risk)) / math.sqrt(sum(_LOOKS))
-        return self._problem.targets + standard_errors * _standard_error(self._problem)
+        beta, fresh = self._problem.targets, sum(_LOOKS) * np.maximum(self._problem.samples, _SMALLEST_LOOK)
+        return beta + (2 - ndtri(self._risk)) * _standard_error(beta, fresh)
 
     def _is_new(self, row: int, links: Ints) -> bool:
         """A bound also holds for more links than were tested."""
@@ -90,11 +90,11 @@ class Certificate:
     def _test_members(self, cohort: Cohort, members: Ints, links: Ints, clock: Clock) -> None:
         """Look again, with more samples, only at those who have not passed but still may."""
         covered, trials = np.zeros((2, len(cohort.all_laws), len(cohort.rows)))
-        planning_samples = int(self._problem.samples[cohort.rows[0]])
+        unit = int(max(self._problem.samples[cohort.rows[0]], _SMALLEST_LOOK))
         for look, multiple in enumerate(_LOOKS):
             if not len(members) or (look and clock.expired):
                 return
-            fresh = cohort.redrawn(f"round {self._round} look {look}", multiple * planning_samples)
+            fresh = cohort.redrawn(f"round {self._round} look {look}", multiple * unit)
             for number, (law, share) in enumerate(clock.in_turn(fresh.all_laws)):
                 coverage, count = measure(self._problem.beams, fresh, law, members, links[members], share)
                 covered[number, members] += np.round(coverage * count)
@@ -119,7 +119,7 @@ def lower_bound(successes: Floats, trials: Floats, risk: float) -> Floats:
 
 def _first_targets(problem: Problem) -> Floats:
     """A margin above beta, but no more than half of what the user could have."""
-    margin = _FIRST_MARGIN * _standard_error(problem)
+    margin = _FIRST_MARGIN * _standard_error(problem.targets, problem.samples)
     return problem.targets + np.clip((problem.best - problem.targets) / 2, 0, margin)
 
 
@@ -157,8 +157,8 @@ def _judged(problem: Problem, outcome: Outcome, relaxed: Solution, solved: list[
     )
 
 
-def _standard_error(problem: Problem) -> Floats:
-    return np.sqrt(problem.targets * (1 - problem.targets) / problem.samples)
+def _standard_error(probability: Floats, samples: Floats) -> Floats:
+    return np.sqrt(probability * (1 - probability) / samples)
 
 
 def _sampled_law_count(problem: Problem) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 
 from mmsim.arrays import Floats
 from mmsim.planner.plan import Plan, PlannedAccessPoint, PlannedUser, Shortfall
-from mmsim.planner.problem import Outcome, Problem
+from mmsim.planner.problem import Outcome, Problem, meets
 from mmsim.planner.table import CoverageTable, Solution
 
 
@@ -30,7 +30,7 @@ def describe(
         cost=cost,
         cost_bound=float(bound) if math.isfinite(bound) else None,
         gap=(max(1 - bound / cost, 0.0) if cost else 0.0) if has_gap else None,
-        users_served=int(problem.planned.sum()) - len(shortfalls),
+        users_served=int((problem.planned & meets(outcome.assured, problem.targets)).sum()),
         common_beta=outcome.common_beta,
         access_points=_access_points(problem, solution),
         users=_users(problem, outcome, coverage, shortfalls),

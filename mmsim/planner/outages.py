@@ -8,7 +8,7 @@ import numpy as np
 
 from mmsim.arrays import Floats, Ints
 from mmsim.mobility.people import Poses
-from mmsim.planner.beams import Beams, take
+from mmsim.planner.beams import Arcs, Beams, take
 from mmsim.planner.clock import Clock
 from mmsim.planner.laws import Cohort, Law, ModelLaw, count_present
 from mmsim.planner.measure import gaps
@@ -19,17 +19,23 @@ _MOST_SAMPLES = 1_000
 
 @dataclass(frozen=True, eq=False)
 class Outages:
+    """Some users, and poses in which none of their links is clear."""
+
     users: Ints
-    poses: Poses  # (users, poses)
+    links: Ints
+    poses: Poses
     weight: Floats  # (users, poses): the probability that each pose stands for
+    missing: Floats  # (users,): how much of that must be covered to reach the target
 
 
-def find_outages(beams: Beams, cohort: Cohort, law: Law, members: Ints, links: Ints, count: int) -> Outages:
-    """About ``count`` poses for each member, in which none of its links is clear."""
-    if isinstance(law, ModelLaw) and law.samples is None:
-        return _along_gaps(beams, cohort, law, members, links, count)
+def find_outages(
+    beams: Beams, cohort: Cohort, law: Law, members: Ints, links: Ints, count: int
+) -> tuple[Poses, Floats]:
+    """About ``count`` poses for each member, and their weights."""
     if isinstance(law, ModelLaw):
-        law = replace(law, samples=min(law.samples or 0, _MOST_SAMPLES))
+        if law.samples is None:
+            return _along_gaps(law, members, beams.arcs(cohort.rows[members], links), count)
+        law = replace(law, samples=min(law.samples, _MOST_SAMPLES))
     poses, bodies = next(law.scenes(members, Clock()))
     parts = beams.states(cohort.rows[members], links, poses, bodies)
     out = np.concatenate([(states != State.CLEAR).all(axis=1) for _, states in parts])
@@ -37,16 +43,14 @@ def find_outages(beams: Beams, cohort: Cohort, law: Law, members: Ints, links: I
         out &= poses.present
     index = np.arange(len(members))[:, None], np.argsort(~out, axis=1, kind="stable")[:, :count]
     share = out.sum(axis=1) / np.maximum(count_present(poses), 1)
-    weight = out[index] * (share / np.maximum(out[index].sum(axis=1), 1))[:, None]
-    return Outages(cohort.rows[members], take(poses, index), weight)
+    return take(poses, index), out[index] * (share / np.maximum(out[index].sum(axis=1), 1))[:, None]
 
 
-def _along_gaps(beams: Beams, cohort: Cohort, law: Law, members: Ints, links: Ints, count: int) -> Outages:
-    start_deg, end_deg = gaps(beams.arcs(cohort.rows[members], links))
+def _along_gaps(law: Law, members: Ints, arcs: Arcs, count: int) -> tuple[Poses, Floats]:
+    """An exact law needs no samples: each gap between the arcs is cut into equal pieces."""
+    start_deg, end_deg = gaps(arcs)
     edges_deg = np.linspace(start_deg, end_deg, max(count // start_deg.shape[1], 2) + 1, axis=2)
     below, _ = law.heading_cdf(members, edges_deg.reshape(len(members), -1), Clock())
     weight = np.maximum(np.diff(below.reshape(edges_deg.shape), axis=2), 0.0)
     middle_deg = (edges_deg[:, :, 1:] + edges_deg[:, :, :-1]) / 2
-    return Outages(
-        cohort.rows[members], Poses(middle_deg.reshape(len(members), -1)), weight.reshape(len(members), -1)
-    )
+    return Poses(middle_deg.reshape(len(members), -1)), weight.reshape(len(members), -1)

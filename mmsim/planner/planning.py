@@ -32,8 +32,11 @@ Progress = Callable[[int, int], None]  # the plan's ap_count and lower_bound so 
 _SHORTEST_SOLVE_S = 0.05  # a solve that starts late must still return a plan
 
 
-def make_plan(scenario: Scenario, progress: Progress | None = None) -> Plan:
-    """The cheapest plan found that meets every user's target, or else the best effort."""
+def make_plan(scenario: Scenario, progress: Progress | None = None, *, explain: bool = True) -> Plan:
+    """The cheapest plan found that meets every user's target, or else the best effort.
+
+    Without ``explain`` it gives no shortfalls and suggests no site, which halves the work on small cases.
+    """
     settings = scenario.settings.planner
     clock = Clock.starting_now(settings.time_limit_s) if settings.work_limit is None else Clock()
     try:
@@ -54,7 +57,7 @@ def make_plan(scenario: Scenario, progress: Progress | None = None) -> Plan:
     check_outcome(problem, outcome, settings.max_aps)
 
     sampling = {"samples": int(problem.samples.min()), "confidence": confidence} if is_sampled else {}
-    return _finish(scenario, problem, outcome, **sampling)
+    return _finish(scenario, problem, outcome, explain, **sampling)
 
 
 def plan_curve(scenario: Scenario, betas: Sequence[float], progress: Progress | None = None) -> list[Plan]:
@@ -111,21 +114,24 @@ def _solver(scenario: Scenario, progress: Progress | None) -> Solver:
     return solver
 
 
-def _finish(scenario: Scenario, problem: Problem, outcome: Outcome, **sampling: Any) -> Plan:
-    coverage = _true_coverage(
-        scenario, problem.beams, np.flatnonzero(problem.planned), outcome.solution.links
-    )
+def _finish(scenario: Scenario, problem: Problem, outcome: Outcome, explain: bool, **sampling: Any) -> Plan:
+    one_exact_law = not sampling and all(len(cohort.all_laws) == 1 for cohort in problem.cohorts)
+    if problem.scheme == "stochastic" and one_exact_law:
+        coverage = outcome.assured
+    else:
+        coverage = _true_coverage(
+            scenario, problem.beams, np.flatnonzero(problem.planned), outcome.solution.links
+        )
     short = Shortfalls(problem, outcome, scenario.settings.planner.max_aps)
-    if not len(short.rows):
+    if not (explain and len(short.rows)):
         return describe(problem, outcome, coverage, {}, **sampling)
 
     best_coverage = np.maximum(_true_coverage(scenario, problem.beams, short.rows, None), coverage)
     shortfalls = short.explained(best_coverage)
     suggestion = None
     if any(shortfall.cause not in ("budget", "samples") for shortfall in shortfalls.values()):
-        lacking = [(outages, missing) for outages, _, missing in short.outages]
         suggestion = suggest_site(
-            scenario.venue, lacking, scenario.settings.access_points.boresight_choices_deg
+            scenario.venue, short.outages, scenario.settings.access_points.boresight_choices_deg
         )
     return describe(problem, outcome, coverage, shortfalls, suggested_site=suggestion, **sampling)
 

@@ -85,10 +85,11 @@ class Problem:
         return reached
 
     def _from_geometry(self, cohort: Cohort, law: Law, links: Ints) -> Floats:
-        sets = np.hsplit(links, links.shape[1]) if self.scheme == "mean" else [links]
-        return np.sum(
-            [measure(self.beams, cohort, law, cohort.members, each, Clock())[0] for each in sets], axis=0
-        )
+        if self.scheme != "mean":
+            return measure(self.beams, cohort, law, cohort.members, links, Clock())[0]
+        members = np.repeat(cohort.members, links.shape[1])
+        availability, _ = measure(self.beams, cohort, law, members, links.reshape(-1, 1), Clock())
+        return availability.reshape(links.shape).sum(axis=1)
 
 
 @dataclass(frozen=True, eq=False)

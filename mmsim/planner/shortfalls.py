@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
-from mmsim.arrays import Floats, Ints
+from mmsim.arrays import Bools, Floats, Ints
 from mmsim.planner.beams import padded
 from mmsim.planner.causes import explain
 from mmsim.planner.laws import Cohort, Law
@@ -27,10 +28,9 @@ class Shortfalls:
     def explained(self, best_coverage: Floats) -> dict[int, Shortfall]:
         """By user's row. ``best_coverage`` is under each user's own law, whatever the scheme."""
         reasons: dict[int, tuple[Cause, str]] = {}
-        for outages, links, missing in self.outages:
-            beyond = ~meets(self._problem.best[outages.users], self._problem.targets[outages.users])
-            if beyond[0]:
-                found = explain(self._problem.beams, outages, links, missing)
+        for outages in self.outages:
+            if self._beyond_help[outages.users[0]]:
+                found = explain(self._problem.beams, outages)
                 for row, (cause, words) in zip(outages.users.tolist(), found, strict=True):
                     reasons[row] = cause, f"{words} {self._limit(row)}"
         shortfalls = {}
@@ -42,36 +42,36 @@ class Shortfalls:
         return shortfalls
 
     @cached_property
-    def outages(self) -> list[tuple[Outages, Ints, Floats]]:
-        """Batches of outages, with the links that they are outages of and the coverage that is missing.
-
-        Users whom no plan could serve are taken with every beam in reach, the others with their links.
-        """
+    def outages(self) -> list[Outages]:
+        """Users whom no plan could serve are taken with every beam in reach, the others with their links."""
         problem, batches = self._problem, []
-        count = int(np.clip(_POSES_BUDGET // len(self.rows), *_POSES_EACH))
-        beyond = ~meets(problem.best, problem.targets)
+        count = int(np.clip(_POSES_BUDGET // max(len(self.rows), 1), *_POSES_EACH))
         for cohort, law, members in self._batches():
-            for alike in (members[beyond[cohort.rows[members]]], members[~beyond[cohort.rows[members]]]):
-                if len(rows := cohort.rows[alike]):
-                    demands = [problem.table.demands[row] for row in rows]
-                    each = [
-                        problem.table.demands[row].options if beyond[row] else self._solution.links[row]
-                        for row in rows
-                    ]
-                    reached = [demand.coverage(links) for demand, links in zip(demands, each, strict=True)]
-                    outages = find_outages(problem.beams, cohort, law, alike, padded(each), count)
-                    batches.append((outages, padded(each), np.maximum(problem.targets[rows] - reached, 0.0)))
+            rows = cohort.rows[members]
+            if self._beyond_help[rows[0]]:
+                links = problem.beams.within_reach(rows, cohort.circles_m[members], cohort.by_heading)
+                reached = problem.best[rows]
+            else:
+                links, reached = padded([self._solution.links[row] for row in rows]), self._assured[rows]
+            poses, weight = find_outages(problem.beams, cohort, law, members, links, count)
+            batches.append(Outages(rows, links, poses, weight, problem.targets[rows] - reached))
         return batches
 
-    def _batches(self) -> Iterator[tuple[Cohort, Law, Ints]]:
-        """The short members of each cohort, by the law under which they do worst."""
-        for cohort in self._problem.cohorts:
-            members = np.flatnonzero(np.isin(cohort.rows, self.rows))
-            worst = np.array([self._worst_law(cohort, row) for row in cohort.rows[members]], dtype=int)
-            for number in np.unique(worst):
-                yield cohort, cohort.all_laws[number], members[worst == number]
+    @cached_property
+    def _beyond_help(self) -> Bools:
+        return ~meets(self._problem.best, self._problem.targets)
 
-    def _worst_law(self, cohort: Cohort, row: int) -> int:
+    def _batches(self) -> Iterator[tuple[Cohort, Law, Ints]]:
+        """Short members who are alike in the law that holds them back, and in whether any plan could help."""
+        for cohort in self._problem.cohorts:
+            alike = defaultdict(list)
+            for member in np.flatnonzero(np.isin(cohort.rows, self.rows)):
+                row = cohort.rows[member]
+                alike[self._deciding_law(cohort, row), self._beyond_help[row]].append(member)
+            for (number, _), members in alike.items():
+                yield cohort, cohort.all_laws[number], np.array(members)
+
+    def _deciding_law(self, cohort: Cohort, row: int) -> int:
         demand, numbers = self._problem.table.demands[row], cohort.law_rows
         if len(numbers) == 1 or not len(demand.options):
             return 0

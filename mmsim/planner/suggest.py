@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from mmsim.arrays import Floats
-from mmsim.planner.beams import Beams
+from mmsim.planner.beams import Beams, take
 from mmsim.planner.outages import Outages
 from mmsim.planner.plan import SuggestedSite
 from mmsim.radio.states import State
@@ -16,25 +16,26 @@ from mmsim.scenario.terminals import Sites
 from mmsim.scenario.venue import Venue
 
 _GRID_SPOTS = 11  # along each side of the floor
-_USER_SPOTS = 32
+_USER_SPOTS = 48
+_AHEAD = (0.01, 0.2, 1.5)  # distances from a user, in multiples of the drop from AP to device
 _LINKS_BUDGET = 20_000_000
 
 
 def suggest_site(
-    venue: Venue, short: Sequence[tuple[Outages, Floats]], choices_deg: Sequence[float] | None
+    venue: Venue, short: Sequence[Outages], choices_deg: Sequence[float] | None
 ) -> SuggestedSite | None:
     """The spot that brings most users to their targets, then adds most towards them.
 
-    ``short`` pairs outages with the coverage that each of their users lacks. The spots tried are a grid
-    over the floor and the places of the users themselves; the new site is like the first of the others.
+    The spots tried are a grid over the floor and spots just ahead of users in their outages. The new
+    site is like the first of the others.
     """
     candidates = _candidates(venue, short)
     if not len(candidates):
         return None
     directions_deg = choices_deg or np.arange(0.0, 360.0, 45.0).tolist()
     beams = Beams.of(replace(venue, sites=candidates), np.ones(len(candidates), dtype=bool), directions_deg)
-    missing = np.concatenate([lack for _, lack in short])[:, None]
-    gain = np.minimum(np.concatenate([_gain(beams, outages) for outages, _ in short]), missing)
+    missing = np.concatenate([outages.missing for outages in short])[:, None]
+    gain = np.minimum(np.concatenate([_gain(beams, outages) for outages in short]), missing)
 
     # The new AP has a load limit too: it takes those it can serve, then those it helps most.
     rescued = (gain >= missing - 1e-9) & (gain > 0)
@@ -64,25 +65,34 @@ def _gain(beams: Beams, outages: Outages) -> Floats:
     )
 
 
-def _candidates(venue: Venue, short: Sequence[tuple[Outages, Floats]]) -> Sites:
+def _candidates(venue: Venue, short: Sequence[Outages]) -> Sites:
     template = int(np.argmin(venue.sites.forbidden))
+    height_m = venue.sites.height_m[template]
     west_m, south_m, east_m, north_m = venue.floor.bounds_m
     grid_m = np.meshgrid(np.linspace(west_m, east_m, _GRID_SPOTS), np.linspace(south_m, north_m, _GRID_SPOTS))
-    at_users_m = _spread(np.concatenate([_places(venue, outages) for outages, _ in short]), _USER_SPOTS)
-    spots_m = np.concatenate([at_users_m, np.reshape(grid_m, (2, -1)).T])
-    spots_m = spots_m[venue.floor.contains(spots_m[:, 0], spots_m[:, 1], venue.sites.height_m[template])]
+    near_users_m = _spread(
+        np.concatenate([_ahead(venue, outages, height_m) for outages in short]), _USER_SPOTS
+    )
+    spots_m = np.concatenate([near_users_m, np.reshape(grid_m, (2, -1)).T])
+    spots_m = spots_m[venue.floor.contains(spots_m[:, 0], spots_m[:, 1], height_m)]
     ruled_out = venue.sites.take(venue.sites.forbidden)
     apart_m = np.hypot(spots_m[:, :1] - ruled_out.x_m, spots_m[:, 1:] - ruled_out.y_m)
-    poses = sum(outages.weight.size for outages, _ in short)
+    poses = sum(outages.weight.size for outages in short)
     spots_m = _spread(spots_m[(apart_m > 1e-6).all(axis=1)], max(_LINKS_BUDGET // poses, 25))
     return replace(venue.sites.take(np.full(len(spots_m), template)), x_m=spots_m[:, 0], y_m=spots_m[:, 1])
 
 
-def _places(venue: Venue, outages: Outages) -> Floats:
-    poses = outages.poses
-    if poses.x_m is None or poses.y_m is None:
-        return np.column_stack([venue.users.x_m[outages.users], venue.users.y_m[outages.users]])
-    return np.column_stack([poses.x_m[outages.weight > 0], poses.y_m[outages.weight > 0]])
+def _ahead(venue: Venue, outages: Outages, height_m: float) -> Floats:
+    """Spots in the middle of the beam in a typical outage of each user, at a few elevations."""
+    users, weight = venue.users.take(outages.users), outages.weight
+    median = (np.cumsum(weight, axis=1) < weight.sum(axis=1, keepdims=True) / 2).sum(axis=1)
+    pose = take(outages.poses, (np.arange(len(users)), median))
+    x_m, y_m = (users.x_m, users.y_m) if pose.x_m is None or pose.y_m is None else (pose.x_m, pose.y_m)
+    pointing = np.radians(pose.heading_deg + users.device_offset_deg)
+    distance_m = np.outer(_AHEAD, np.maximum(np.abs(height_m - users.height_m), 1.0))
+    return np.column_stack(
+        [(x_m + distance_m * np.cos(pointing)).ravel(), (y_m + distance_m * np.sin(pointing)).ravel()]
+    )
 
 
 def _spread(rows: Floats, most: int) -> Floats:
