@@ -61,9 +61,12 @@ def worst_stretches(out: Floats, present: Floats, beta: Floats, look_steps: Floa
     out_in, seen_in = (steps[users, last] - steps[users, first] for steps in (out, present))
     out_after, seen_after = (steps[:, end] - steps[users, last] for steps in (out, present))
     share_in, share_after = ratio(out_in, seen_in), ratio(out_after, seen_after)
-    variance = beta * (1 - beta) * look_steps  # of the share out, times the steps it is taken over
-    is_short = share_in - (1 - beta) > _STANDARD_ERRORS * np.sqrt(ratio(variance, seen_in))
-    contrast_error = np.sqrt(ratio(variance, seen_in) + ratio(variance, seen_after))
+    # The variance of a share out, times the steps it is taken over.
+    at_beta = beta * (1 - beta) * look_steps
+    pooled = ratio(out_in + out_after, seen_in + seen_after)
+    unchanged = pooled * (1 - pooled) * look_steps
+    is_short = share_in - (1 - beta) > _STANDARD_ERRORS * np.sqrt(ratio(at_beta, seen_in))
+    contrast_error = np.sqrt(ratio(unchanged, seen_in) + ratio(unchanged, seen_after))
     has_ended = share_in - share_after > _STANDARD_ERRORS * contrast_error
     return first, np.where(is_short, np.where(has_ended, last, end), first)
 

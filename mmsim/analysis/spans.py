@@ -134,6 +134,8 @@ def _whole_spans(selection: Selection, replication: int, table: str) -> Iterator
         spans = Spans(key, start, step, held, history.previous(2, held), value)
         is_span = (held != UNSEEN) & (step > start)
         yield spans if is_span.all() else spans[is_span]
+    if table == "coverage" and len(history.keys) < len(selection.rows):
+        raise damaged(selection.trace.path, "a user is missing from its coverage table")
     start, held, before = history.latest
     stop = np.full_like(start, selection.header.steps)
     yield Spans(history.keys, start, stop, held, before, np.full_like(held, UNSEEN))[stop > start]

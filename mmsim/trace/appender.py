@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from mmsim.trace import layout
+from mmsim.trace.room import claim_room
 
 if TYPE_CHECKING:
     import h5py
@@ -58,6 +59,7 @@ class Appender:
                 self._group, self._name, rows, growing=more_may_follow, gzip_level=self._gzip_level
             )
         elif len(rows):
+            claim_room(self._group, self._buffer.nbytes)
             self._dataset.resize(len(self), axis=0)
             self._dataset[self._written :] = rows
         self._written, self._buffered = len(self), 0

@@ -24,9 +24,11 @@ _NOT_A_TRACE = "Name the trace.h5 that mmsim run or mmsim validate wrote."
 
 
 def seal(path: Path) -> None:
-    """Append a checksum of the whole file, where HDF5 ignores it."""
+    """End a closed file with a checksum of all of it, just past the end that HDF5 knows."""
     with path.open("r+b") as stream:
-        stream.write(_seal_of(stream, path.stat().st_size))
+        end = int.from_bytes(stream.read(_END_ADDRESS.stop)[_END_ADDRESS], "little")
+        stream.write(_seal_of(stream, end))
+        stream.truncate()
 
 
 def open_checked(path: Path) -> h5py.File:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmsim.radio.states import State
+from mmsim.trace.room import claim_room
 
 if TYPE_CHECKING:
     import h5py
@@ -64,7 +65,7 @@ def create_file(path: Path) -> h5py.File:
     """A new file that HDF5 1.10 reads. That format is also the first to checksum all its indexes."""
     import h5py
 
-    # Whole chunks are written at once, so a cache would only put off the news of a full disk.
+    # Whole chunks are written at once, so a cache would gain nothing and write when no room is claimed.
     return h5py.File(path, "w", libver=("v110", "v110"), locking=False, rdcc_nbytes=0)
 
 
@@ -83,6 +84,7 @@ def write_array(
     group: h5py.Group, name: str, values: np.ndarray, *, growing: bool = False, gzip_level: int = 1
 ) -> h5py.Dataset:
     """A checksummed dataset that says what it is. A growing one takes ``values`` as its first chunk."""
+    claim_room(group, values.nbytes)
     dataset = group.create_dataset(
         name,
         data=values,

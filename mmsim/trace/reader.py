@@ -64,6 +64,8 @@ class Trace:
                 self.replications = tuple(sorted(map(int, numbers)))  # those that finished
                 if not self.replications:
                     raise InputError("no replication had finished", cure="Run the scenario again.")
+                if self._parts is None and self.partial != self._file.attrs["partial"]:
+                    raise damaged(path, "replications are missing")
         except BaseException:
             self.close()
             raise

@@ -21,6 +21,7 @@ from mmsim.trace import integrity, layout
 from mmsim.trace.appender import Appender
 from mmsim.trace.header import Header, write_header
 from mmsim.trace.parts import Parts, parts_beside
+from mmsim.trace.room import claim_room
 from mmsim.trace.tracks import ABSENT_CROWD, TrackWriter, resting_pose
 
 if TYPE_CHECKING:
@@ -77,6 +78,7 @@ class TraceWriter:
             replications = file.create_group("replications")
             for number, path in finished.items():
                 with integrity.open_checked(path) as part:
+                    claim_room(file, path.stat().st_size)
                     part.copy(f"replications/{number}", replications)
         for parts in obsolete:
             shutil.rmtree(parts.folder, ignore_errors=True)
@@ -87,6 +89,7 @@ class TraceWriter:
             path.parent.mkdir(parents=True, exist_ok=True)
             with replacing(path) as temporary:
                 with layout.create_file(temporary) as file:
+                    claim_room(file, 0)
                     yield file
                 integrity.seal(temporary)
         except OSError as error:
