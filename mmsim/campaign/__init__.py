@@ -1,0 +1,1 @@
+"""Many runs: sweeps that resume, on local processes or on a cluster."""

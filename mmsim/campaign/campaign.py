@@ -1,0 +1,136 @@
+"""A campaign file, read and checked: every point's scenario is known to load."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from mmsim.campaign.job import Job
+from mmsim.campaign.manifest import Manifest, Point
+from mmsim.campaign.points import canonical, expand, names_of, run_name
+from mmsim.campaign.schema import CampaignSettings, Keys, dotted
+from mmsim.campaign.selection import select
+from mmsim.errors import InputError, suggest
+from mmsim.files.inputs import InputFile, Inputs
+from mmsim.scenario.scenario import Scenario
+from mmsim.scenario.source import ScenarioSource, read_toml
+from mmsim.simulation.changes import check_events
+from mmsim.version import __version__
+
+
+@dataclass(frozen=True, eq=False)
+class Campaign:
+    manifest: Manifest
+    job: Job
+
+
+def read_campaign(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Campaign:
+    """From a TOML file, or from a folder that holds a ``campaign.toml``."""
+    path = Path(path) / "campaign.toml" if Path(path).is_dir() else Path(path)
+    file = InputFile.read(path)
+    try:
+        settings = _settings({"name": path.stem} | read_toml(file), overrides or {}, file.name)
+        values = expand(settings)
+        _check_figures(settings, values)
+    except InputError as error:
+        raise error.within(file.name) from None
+    source = _read_scenario(path.parent / settings.scenario.replace("\\", "/"))
+    job = Job(source, settings, values)
+    points = [_checked_point(job, number, name, file.name) for number, name in enumerate(names_of(values))]
+    manifest = Manifest(
+        mmsim_version=__version__,
+        origin=hashlib.sha256(os.fsencode(path.resolve())).hexdigest(),
+        settings=settings,
+        scenario=_leaves(json.loads(canonical(source.overridden(settings.set).keys))),
+        points=points,
+    )
+    return Campaign(manifest, job)
+
+
+def scenario_of_run(
+    file: str | os.PathLike[str], run_name: str, overrides: Mapping[str, Any] | None = None
+) -> Scenario:
+    """The scenario of one run of a campaign, named as in the ``run_name`` column, to plan or run alone."""
+    campaign = read_campaign(file, overrides)
+    names = [point.name for point in campaign.manifest.points]
+    return campaign.job.scenario(*_identify(run_name, names, file))
+
+
+def _identify(name: str, point_names: list[str], file: str | os.PathLike[str]) -> tuple[int, int]:
+    parts = re.fullmatch(r"(.+)/run-([0-9]{1,9})", name)
+    if not parts:
+        cure = f"Copy one from results.csv, such as {run_name(point_names[0], 0)}."
+        raise InputError(f"'{name}' is not the name of a run", file=file, cure=cure)
+    if parts[1] not in point_names:
+        raise InputError(f"there is no point '{parts[1]}'", file=file, cure=suggest(parts[1], point_names))
+    return point_names.index(parts[1]), int(parts[2])
+
+
+def _settings(keys: Keys, overrides: Mapping[str, Any], file: str) -> CampaignSettings:
+    """An override goes to the campaign if it has such a key, and otherwise to the scenario."""
+    own = {key: overrides[key] for key in overrides if key.split(".")[0] in CampaignSettings.model_fields}
+    keys = dict(ScenarioSource(keys, file=file).overridden(own).keys)
+    if isinstance(fixed := dotted(keys.get("set", {})), dict):
+        keys["set"] = fixed | {key: value for key, value in overrides.items() if key not in own}
+    return CampaignSettings.parse(keys, file=file)
+
+
+def _check_figures(settings: CampaignSettings, points: list[Keys]) -> None:
+    for number, figure in enumerate(settings.figures, start=1):
+        try:
+            select(points, figure.against, figure.where)
+        except InputError as error:
+            raise error.within(place=f"figures[{number}]") from None
+
+
+class _NotingInputs(Inputs):
+    """Tells which files one point reads, among those that all points have read."""
+
+    def __init__(self, folder: Path) -> None:
+        super().__init__(folder)
+        self.asked: set[str] = set()
+
+    def file(self, name: str) -> InputFile:
+        self.asked.add(name)
+        return super().file(name)
+
+
+def _read_scenario(path: Path) -> ScenarioSource:
+    source = ScenarioSource.read(path)
+    return ScenarioSource(source.keys, _NotingInputs(Path(source.file).parent), source.file)
+
+
+def _checked_point(job: Job, number: int, name: str, file: str) -> Point:
+    inputs, values = job.source.inputs, job.points[number]
+    assert isinstance(inputs, _NotingInputs)
+    inputs.asked.clear()
+    try:
+        scenario = job.scenario(number, 0)
+        check_events(scenario)
+    except InputError as error:
+        if not values:
+            raise
+        shown = ", ".join(f"{key} = {canonical(value):.60}" for key, value in values.items())
+        cause = ": ".join(part for part in (error.file, error.place, error.cause) if part)
+        raise InputError(cause, file=file, place=f"at {shown}", cure=error.cure) from None
+    digests = {name: digest for name, digest in scenario.input_digests.items() if name in inputs.asked}
+    resolved = scenario.settings.model_dump(mode="json", exclude={"name"})
+    fingerprint = hashlib.sha256(canonical([resolved, digests, job.settings.plan_only]).encode()).hexdigest()
+    return Point(
+        name=name, values=values, fingerprint=fingerprint[:32], inputs=digests, runs=job.settings.runs
+    )
+
+
+def _leaves(value: Any, path: str = "") -> Keys:
+    """Every value of a scenario under its dotted key, with lists of tables numbered from 1."""
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        value = {str(number): table for number, table in enumerate(value, start=1)}
+    if not isinstance(value, dict):
+        return {path.lstrip("."): value}
+    return {key: leaf for name in value for key, leaf in _leaves(value[name], f"{path}.{name}").items()}

@@ -1,0 +1,90 @@
+"""A campaign's figures and its report."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+from mmsim.api import REPORT_NAME
+from mmsim.campaign.folder import figure_path, note_figures
+from mmsim.campaign.manifest import Manifest
+from mmsim.campaign.metrics import METRICS
+from mmsim.campaign.points import canonical, cell
+from mmsim.campaign.results import CampaignResults
+from mmsim.campaign.schema import FigureSettings, Keys
+from mmsim.report.campaign_page import campaign_page
+from mmsim.report.campaign_plot import SWEEP_SIZE
+from mmsim.report.images import page_image, save_image, write_whole
+from mmsim.report.lettering import plain
+from mmsim.report.style import INK, LABEL_PT, new_figure
+
+_KEYS_PLOTTED = 4
+_MOST_LINES = 8
+
+
+def write_pictures(results: CampaignResults) -> None:
+    """Unless they are there: any that were out of date went when the tables were written."""
+    figures = results.manifest.settings.figures or list(_standard_figures(results))
+    names, report = [figure.name for figure in figures], results.folder / REPORT_NAME
+    if report.exists() and all(figure_path(results.folder, name).exists() for name in names):
+        return
+    note_figures(results.folder, names)
+    page = campaign_page(
+        name=results.name,
+        notes=results.notes(),
+        keys=results.keys,
+        labels={metric: METRICS[metric].label for metric in results.headline},
+        summary=results.summary(),
+        differences=results.differences(),
+        images=[_draw(results, figure) for figure in figures],
+        record=_record(results.manifest),
+    )
+    write_whole(report, page.encode())
+
+
+def _draw(results: CampaignResults, settings: FigureSettings) -> tuple[str, str]:
+    """Save one figure. Returns it as an image for the page, and in words."""
+    figure = new_figure(SWEEP_SIZE)
+    ax = figure.subplots()
+    results.plot(settings.metric, settings.against, where=settings.where, over=settings.over, ax=ax)
+    ax.set_title(plain(settings.title, 90), loc="left", fontsize=LABEL_PT + 1, color=INK)
+    image = page_image(figure)
+    save_image(figure, figure_path(results.folder, settings.name))
+    return image, f"{METRICS[settings.metric].label} against {settings.against}"
+
+
+def _standard_figures(results: CampaignResults) -> Iterator[FigureSettings]:
+    """The headline metrics against each key that takes numbers, or else against the first key."""
+    points = [point.values for point in results.manifest.points]
+    varied = [key for key in results.keys if len({canonical(point.get(key)) for point in points}) > 1]
+    numeric = [key for key in varied if all(type(point.get(key, 0)) in (int, float) for point in points)]
+    for number, key in enumerate((numeric or varied[:1])[:_KEYS_PLOTTED], start=1):
+        where = _held([point for point in points if key in point], [each for each in varied if each != key])
+        title = ", ".join(f"{held} = {cell(value)}" for held, value in where.items())
+        label = re.sub(r"[^a-z0-9_]+", "-", key.lower())[-50:]
+        for metric in results.headline:
+            name = f"{number}-{metric}-by-{label}"
+            yield FigureSettings(name=name, metric=metric, against=key, where=where, title=title)
+
+
+def _held(points: list[Keys], keys: list[str]) -> Keys:
+    """The last keys at their first values, as many as leave few enough lines to read."""
+    where: Keys = {}
+    for key in reversed(keys):
+        lines = {canonical([point.get(each) for each in keys]) for point in points}
+        if len(lines) > _MOST_LINES and key in points[0]:
+            where[key] = points[0][key]
+            points = [point for point in points if point.get(key) == where[key]]
+    return where
+
+
+def _record(manifest: Manifest) -> dict[str, Keys]:
+    """What is needed to repeat the campaign."""
+    settings = manifest.settings.model_dump(mode="json", exclude={"figures"}, exclude_defaults=True)
+    return {
+        "Campaign": {"mmsim": manifest.mmsim_version} | settings,
+        "Scenario": manifest.scenario,
+        "Input files (SHA-256)": {
+            name: sha for point in manifest.points for name, sha in point.inputs.items()
+        },
+    }

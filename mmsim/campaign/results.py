@@ -1,0 +1,181 @@
+"""The results of a campaign: tables, plots and JSON."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections import Counter
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, get_args
+
+from mmsim.campaign.metrics import METRICS, check_metric
+from mmsim.campaign.points import run_name
+from mmsim.campaign.schema import Over
+from mmsim.campaign.selection import select
+from mmsim.campaign.store import Store, open_store
+from mmsim.campaign.tables import Rows, difference_rows, run_rows, summary_rows
+from mmsim.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+_REASONS_SHOWN = 5
+
+
+def open_campaign(folder: str | os.PathLike[str]) -> CampaignResults:
+    """The results in a campaign's folder, also while it runs or after it was cut short."""
+    return CampaignResults(Path(folder))
+
+
+class CampaignResults:
+    """Of ``run_count`` runs, ``finished`` have a row and ``failed`` of those have only an error.
+
+    ``computed`` were performed by the call that returned this. Runs are read from the folder on demand.
+    """
+
+    def __init__(self, folder: Path, computed: int = 0) -> None:
+        self.folder, self.computed = folder, computed
+        self._summaries: dict[Over, list[dict[str, Any]]] = {}
+        self._reasons: Counter[str] = Counter()
+        self._examples: dict[str, str] = {}  # the first run that failed for each reason
+        self._statuses: Counter[str] = Counter()
+        with open_store(folder) as store:
+            if (manifest := store.manifest()) is None:
+                raise InputError("no run has started here", file=folder, cure="Run the campaign.")
+            self.manifest = manifest
+            self._count(store)
+        self.name, self.keys, self.run_count = manifest.settings.name, manifest.keys, manifest.run_count
+        self.metrics = manifest.settings.metrics
+        self.finished, self.failed = self._statuses.total(), self._reasons.total()
+        self.partial = self.finished < self.run_count
+
+    def __repr__(self) -> str:
+        return (
+            f"<CampaignResults '{self.name}': {self.finished:,} of {self.run_count:,} runs in {self.folder}>"
+        )
+
+    @property
+    def headline(self) -> list[str]:
+        """The few metrics to show first."""
+        simulated = ["mean_load"] if self.manifest.settings.plan_only else ["coverage", "violated"]
+        return ["infeasible", "ap_count", "planned", *simulated]
+
+    def table(self) -> DataFrame:
+        """A row per point and run, as in ``results.csv``."""
+        frame = self._frame(lambda store: run_rows(store, self.manifest))
+        return frame.astype({metric: float for metric in self.metrics if frame[metric].dtype == object})
+
+    def summary(self, over: Over | None = None) -> DataFrame:
+        """A row per point, with means and 95% intervals over ``"all"`` layouts or the ``"feasible"`` ones."""
+        import pandas as pd
+
+        return pd.DataFrame(self._summary(over))
+
+    def differences(self, over: Over | None = None) -> DataFrame:
+        """Paired differences between points that differ in one key, with 95% intervals."""
+        return self._frame(lambda store: difference_rows(store, self.manifest, self._over(over)))
+
+    def plot(
+        self,
+        metric: str,
+        against: str,
+        *,
+        where: Mapping[str, Any] | None = None,
+        over: Over | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """A metric against a swept key, with a line for each setting of the keys that ``where`` leaves free."""
+        from mmsim.report.campaign_plot import plot_sweep
+
+        check_metric(metric, self.manifest.settings.plan_only, "metric")
+        chosen = select([point.values for point in self.manifest.points], against, where or {})
+        shown = self.summary(over).iloc[chosen]
+        lines = [key for key in self.keys if key != against and shown[key].nunique(dropna=False) > 1]
+        label, feasible_only = METRICS[metric].label, self._over(over) == "feasible"
+        return plot_sweep(
+            shown, metric, against, lines=lines, label=label, feasible_only=feasible_only, ax=ax
+        )
+
+    def notes(self) -> list[str]:
+        """What a reader of the means must know."""
+        notes = [f"Partial: {self.finished:,} of {self.run_count:,} runs are in."] if self.partial else []
+        if infeasible := self._statuses["infeasible"] + self._statuses["unknown"]:
+            unproven = self._statuses["unknown"]
+            left_out = self.manifest.settings.average_over == "feasible"
+            notes.append(
+                f"{infeasible:,} of {self.finished - self.failed:,} runs have no plan that serves every user"
+                + (f" (in {unproven:,} none was found, but none is ruled out)" if unproven else "")
+                + (". The means leave them out." if left_out else ". The means include their best efforts.")
+            )
+        if self.failed:
+            notes.append(
+                f"{self.failed:,} of {self.finished:,} runs failed; the same command tries them again."
+            )
+        for reason, count in self._reasons.most_common(_REASONS_SHOWN):
+            notes.append(f"{count:,} failed like {self._examples[reason]}: {reason}")
+        return notes + self._precision_notes()
+
+    def to_json(self) -> dict[str, Any]:
+        with open_store(self.folder) as store:
+            differences = _records(difference_rows(store, self.manifest, self._over(None)))
+        counts = {name: getattr(self, name) for name in ("run_count", "finished", "failed", "computed")}
+        return {
+            "name": self.name,
+            "partial": self.partial,
+            **counts,
+            "keys": self.keys,
+            "average_over": self._over(None),
+            "notes": self.notes(),
+            "summary": [_without_nan(row) for row in self._summary(None)],
+            "differences": [_without_nan(row) for row in differences],
+        }
+
+    def _count(self, store: Store) -> None:
+        for point in self.manifest.points:
+            for run, result in store.results(point.fingerprint, point.runs):
+                if result is None:
+                    continue
+                self._statuses[result["status"]] += 1
+                if "error" in result:
+                    self._reasons[result["error"]] += 1
+                    self._examples.setdefault(result["error"], run_name(point.name, run))
+
+    def _precision_notes(self) -> list[str]:
+        if (precision := self.manifest.settings.precision) is None or self.partial:
+            return []
+        metric, rows = precision.metric, self._summary(None)
+        narrow = sum(
+            (row[f"{metric}_high"] - row[f"{metric}_low"]) / 2 <= precision.half_width for row in rows
+        )
+        note = f"{metric} is known to within {precision.half_width:g} at {narrow:,} of {len(rows):,} points"
+        return [f"{note}." if narrow == len(rows) else f"{note}; the others need a higher max_runs."]
+
+    def _summary(self, over: Over | None) -> list[dict[str, Any]]:
+        if (over := self._over(over)) not in self._summaries:
+            with open_store(self.folder) as store:
+                self._summaries[over] = _records(summary_rows(store, self.manifest, over))
+        return self._summaries[over]
+
+    def _over(self, over: Over | None) -> Over:
+        if over not in (None, *get_args(Over)):
+            raise InputError(f"'{over}' is not valid", place="over", cure=suggest("", get_args(Over)))
+        return over or self.manifest.settings.average_over
+
+    def _frame(self, read: Callable[[Store], Rows]) -> DataFrame:
+        import pandas as pd
+
+        with open_store(self.folder) as store:
+            header, rows = read(store)
+            return pd.DataFrame(rows, columns=header)
+
+
+def _records(table: Rows) -> list[dict[str, Any]]:
+    return [dict(zip(table.header, row, strict=True)) for row in table.rows]
+
+
+def _without_nan(record: dict[str, Any]) -> dict[str, Any]:
+    return {
+        key: None if isinstance(each, float) and math.isnan(each) else each for key, each in record.items()
+    }

@@ -1,0 +1,153 @@
+"""Runs what a campaign's folder still lacks, and writes the results."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from mmsim.campaign import folder as files
+from mmsim.campaign.campaign import Campaign, read_campaign
+from mmsim.campaign.cluster import ClusterExecutor
+from mmsim.campaign.dispatch import Executor, perform_runs
+from mmsim.campaign.job import Outcome, RunId
+from mmsim.campaign.local import LocalExecutor
+from mmsim.campaign.manifest import check_continues
+from mmsim.campaign.pictures import write_pictures
+from mmsim.campaign.points import run_name
+from mmsim.campaign.precision import runs_wanted
+from mmsim.campaign.results import CampaignResults
+from mmsim.campaign.store import Result, Store, open_store
+from mmsim.errors import InputError
+from mmsim.files.outputs import locked
+from mmsim.processes import usable_cores
+
+Progress = Callable[[int, int], None]  # runs done, runs in all
+
+_OUTDATED = "pictures are outdated"
+
+
+def run_campaign(
+    file: str | os.PathLike[str],
+    folder: str | os.PathLike[str],
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    force: bool = False,
+    report: bool = True,
+    progress: Progress | None = None,
+) -> CampaignResults:
+    """Run the campaign in ``file``, or what ``folder`` still lacks of it. ``force`` starts afresh.
+
+    Runs go to ``workers`` local processes (by default one per core), or to the Dask cluster at the address
+    ``scheduler``. ``overrides`` sets dotted keys of the campaign or its scenario. The first call of
+    ``progress(done, total)`` tells what was done before.
+    """
+    campaign, folder = read_campaign(file, overrides), Path(folder)
+    with closing(_executor(campaign, folder, workers, scheduler)) as executor, locked(folder):
+        try:
+            files.prepare(folder, force)
+            with open_store(folder, create=True) as store:
+                computed = _Sitting(campaign, folder, store, progress).complete(executor)
+            executor.close()
+            results = CampaignResults(folder, computed)
+            if report:
+                write_pictures(results)
+        except OSError as error:
+            cure = "Make room or allow access, then run the command again: finished runs are kept."
+            raise InputError(
+                f"cannot be written ({error.strerror or error})", file=folder, cure=cure
+            ) from None
+        finally:
+            executor.close()  # while the folder is still ours
+    return results
+
+
+def _executor(
+    campaign: Campaign, folder: Path, workers: int | None, scheduler: str | None
+) -> LocalExecutor | ClusterExecutor:
+    if scheduler is not None and workers is not None:
+        raise InputError("a cluster has workers of its own", cure="Give either --workers or --scheduler.")
+    if workers is not None and workers < 1:
+        raise InputError(f"{workers} workers cannot run anything", cure="Ask for one or more.")
+    if scheduler is not None:
+        return ClusterExecutor(campaign.job.packed(), scheduler)
+    return LocalExecutor(campaign.job.packed(), workers or usable_cores(), folder / files.SCRATCH_NAME)
+
+
+class _Sitting:
+    """One call's work on a campaign, in rounds: the first has ``runs``, and precision may ask for more."""
+
+    def __init__(self, campaign: Campaign, folder: Path, store: Store, progress: Progress | None) -> None:
+        self._manifest, self._job = campaign.manifest, campaign.job
+        self._folder, self._store, self._progress = folder, store, progress
+        self._attempted = [0] * len(self._manifest.points)  # each point's runs below this are dealt with
+        self._computed = 0
+
+    def complete(self, executor: Executor) -> int:
+        """Returns how many runs that took."""
+        if (earlier := self._store.manifest()) is not None:
+            check_continues(earlier, self._manifest, self._folder)
+        try:
+            while self._attempted != [point.runs for point in self._manifest.points]:
+                self._round(executor)
+                self._grow()
+        except KeyboardInterrupt:
+            files.write_partial(self._folder, self._store, self._manifest)
+            raise
+        self._store.set_manifest(self._manifest)
+        if earlier != self._manifest or self._store.note(_OUTDATED):
+            files.remove_pictures(self._folder)  # they would disagree with the tables beside them
+            self._store.set_note(_OUTDATED, False)
+        files.write_tables(self._folder, self._store, self._manifest)
+        return self._computed
+
+    def _round(self, executor: Executor) -> None:
+        total, missing = self._manifest.run_count, sum(1 for _ in self._missing())
+        if missing:
+            self._store.set_note(_OUTDATED, True)
+            self._store.set_manifest(self._manifest)
+            self._report(total - missing, total)
+            for outcomes in perform_runs(executor, self._job, self._missing()):
+                self._store.add(self._kept(outcome) for outcome in outcomes)
+                self._computed += len(outcomes)
+                missing -= len(outcomes)
+                self._report(total - missing, total)
+        self._attempted = [point.runs for point in self._manifest.points]
+        self._report(total, total)
+
+    def _grow(self) -> None:
+        settings = self._manifest.settings
+        points = [
+            point.model_copy(update={"runs": runs_wanted(self._store, point, settings)})
+            for point in self._manifest.points
+        ]
+        self._manifest = self._manifest.model_copy(update={"points": points})
+
+    def _missing(self) -> Iterator[RunId]:
+        seen: set[str] = set()  # two points may come to the same scenario
+        for number, point in enumerate(self._manifest.points):
+            if point.fingerprint not in seen and self._attempted[number] < point.runs:
+                for run, result in self._store.results(point.fingerprint, point.runs):
+                    if run >= self._attempted[number] and not self._is_done(result):
+                        yield RunId(number, run)
+            seen.add(point.fingerprint)
+
+    def _is_done(self, result: Result | None) -> bool:
+        if result is None or "error" in result:
+            return False
+        return "trace" in result or not self._job.keeps_trace(result)
+
+    def _kept(self, outcome: Outcome) -> tuple[str, int, Result]:
+        """The trace is on disk before the row that names it."""
+        point, run, result = self._manifest.points[outcome.run.point], outcome.run.run, outcome.result
+        if outcome.trace is not None:
+            result["trace"] = files.write_trace(self._folder, run_name(point.name, run), outcome.trace)
+        return point.fingerprint, run, result
+
+    def _report(self, done: int, total: int) -> None:
+        if self._progress is not None:
+            self._progress(done, total)
