@@ -41,7 +41,7 @@ def save_image(figure: Figure, path: str | os.PathLike[str]) -> None:
 
 
 def page_image(figure: Figure) -> str:
-    """An address for ``<img src>`` that holds the figure as SVG. The browser draws its text, in any script."""
+    """An address for ``<img src>`` that holds the figure as SVG. The browser draws its text."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not support")
         svg = _rendered(figure, "svg", _PAGE_DPI, svg_font="none")

@@ -23,7 +23,7 @@ def plain(text: str, most: int | None = None) -> str:
 
 
 def supply_fonts(ax: Axes) -> None:
-    """Find installed fonts for letters that the usual one lacks. Where none has them, spell out their codes."""
+    """Find installed fonts for letters that the usual one lacks, or else spell out their codes."""
     from matplotlib.text import Text
 
     for axis in (ax.xaxis, ax.yaxis):

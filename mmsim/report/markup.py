@@ -12,6 +12,15 @@ if TYPE_CHECKING:
     from jinja2 import Environment
 
 _MISSING = "–"
+_WORDS = {
+    "clear": "in sight",
+    "ap_down": "AP down",
+    "outside_ap_beam": "outside the AP's beam",
+    "ap_beam": "AP beams",
+    "no_site": "no site that way",
+    "load": "load limit",
+    "elevation": "elevation limit",
+}
 
 
 def render(template: str, **context: Any) -> str:
@@ -31,6 +40,16 @@ def counted(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
 
+def in_words(cause: str | None) -> str:
+    """The name of a state, or of the cause of a shortfall."""
+    return _WORDS.get(cause, cause.replace("_", " ")) if cause else _MISSING
+
+
+def short(value: float | None) -> str:
+    """A number without needless digits or an exponent."""
+    return _MISSING if value is None else f"{value:,.6f}".rstrip("0").rstrip(".")
+
+
 @cache
 def _environment() -> Environment:
     from jinja2 import Environment, FileSystemLoader, StrictUndefined
@@ -42,5 +61,8 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters.update(number=number, percent=percent, counted=counted)
+    environment.filters.update(
+        number=number, percent=percent, counted=counted, in_words=in_words, short=short
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return environment

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+from mmsim.report.lettering import plain
+
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
@@ -53,6 +55,27 @@ def dress(ax: Axes, xlabel: str = "", ylabel: str = "", grid: str = "y") -> None
             axis.grid(color=FAINT, linewidth=0.6)
 
 
+def inches_of(ax: Axes) -> Size:
+    """The width and height that the Axes has before any layout: a cautious guess at what it will get."""
+    box, page = ax.get_position(original=True), ax.figure.bbox
+    return box.width * page.width / ax.figure.dpi, box.height * page.height / ax.figure.dpi
+
+
+def rank_axis(ax: Axes, names: Sequence[str]) -> None:
+    """Lay out the horizontal axis for things drawn at 1, 2, ...: their names if these fit, else their ranks."""
+    width_in = inches_of(ax)[0]
+    if len(names) <= 6 * width_in:
+        labels = [plain(name, 18) for name in names]
+        is_crowded = 0.075 * max(map(len, labels)) * len(labels) > width_in
+        slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+        ax.set_xticks(range(1, len(names) + 1), labels, **slant)
+    else:
+        ax.locator_params(axis="x", integer=True)
+        ax.xaxis.set_major_formatter("{x:,.0f}")
+    room = max(0.01 * len(names), (5 - len(names)) / 2)
+    ax.set_xlim(0.5 - room, len(names) + 0.5 + room)
+
+
 def key(label: str, **line: Any) -> Artist:
     """An entry for a legend, with the keys of a line. With a marker, it has no line unless it asks."""
     from matplotlib.lines import Line2D
@@ -62,7 +85,7 @@ def key(label: str, **line: Any) -> Artist:
 
 def legend_above(ax: Axes, entries: Sequence[Artist], most_columns: int = 6) -> None:
     """In as many columns as the width of the Axes allows."""
-    width_in = ax.get_position(original=True).width * ax.figure.bbox.width / ax.figure.dpi
+    width_in = inches_of(ax)[0]
     entry_in = 0.45 + 0.062 * max(len(str(entry.get_label())) for entry in entries)
     ax.legend(
         handles=entries,

@@ -1,0 +1,88 @@
+"""Where some users faced, whether they had sight then, and which headings their APs covered."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from mmsim.analysis.spans import is_out
+from mmsim.arrays import Bools, Floats, Ints
+from mmsim.mobility.people import Poses
+from mmsim.radio.states import State
+from mmsim.report.arcs import CELLS, arcs_over_cells
+from mmsim.report.frames import thinned, user_states_at
+from mmsim.report.subject import Subject
+from mmsim.scenario.sight import link_geometry
+from mmsim.simulation.assignment import NO_SITE, Assignment
+
+PETALS = 36
+
+# A trace hands out everyone's poses at once.
+_MOST_POSES_AT_ONCE = 4_000_000
+_MOST_SAMPLES = 20_000
+_MOST_REPLICATIONS = 40
+
+
+@dataclass(eq=False)
+class Bearings:
+    """Of one user, counted in looks at the times when the user was present."""
+
+    row: int
+    looks: int = 0
+    clear: Ints = field(default_factory=lambda: np.zeros(PETALS, int))  # by heading
+    out: Ints = field(default_factory=lambda: np.zeros(PETALS, int))
+    # By site and cell of heading: the looks at which that heading would have had the AP in the beam.
+    arcs: dict[int, Ints] = field(default_factory=lambda: defaultdict(lambda: np.zeros(CELLS, int)))
+
+
+def bearings_of(subject: Subject, rows: Ints) -> list[Bearings]:
+    found = [Bearings(int(row)) for row in np.sort(rows)]
+    replications = subject.selection.replications[:_MOST_REPLICATIONS]
+    for replication in replications if found else ():
+        _follow(subject, found, replication, _MOST_SAMPLES // len(replications))
+    return sorted(found, key=lambda each: rows.tolist().index(each.row))
+
+
+def _follow(subject: Subject, found: list[Bearings], replication: int, most_samples: int) -> None:
+    selection = replace(subject.selection, rows=np.array([each.row for each in found]))
+    samples = thinned(selection.samples(), min(most_samples, _MOST_POSES_AT_ONCE // len(subject.venue.users)))
+    poses = selection.trace.poses(replication, samples) if samples else None
+    steps = np.array(samples) * selection.header.record_every_steps if samples else selection.edges()[:-1]
+    states = user_states_at(selection, replication, steps).T
+    for tenure in subject.tenures(replication):
+        assignment, is_held = subject.assignment_in(tenure), (tenure.start <= steps) & (steps < tenure.stop)
+        for bearings, state in zip(found, states, strict=True):
+            _add_arcs(subject, bearings, assignment, poses, is_held & (state != State.ABSENT))
+    if poses is None:
+        return
+    for bearings, state in zip(found, states, strict=True):
+        petal = np.floor(poses.heading_deg[bearings.row] * PETALS / 360).astype(int) % PETALS
+        bearings.clear += np.bincount(petal[state == State.CLEAR], minlength=PETALS)
+        bearings.out += np.bincount(petal[is_out(state)], minlength=PETALS)
+
+
+def _add_arcs(
+    subject: Subject, bearings: Bearings, assignment: Assignment, poses: Poses | None, counts: Bools
+) -> None:
+    sites = assignment.sites[bearings.row]
+    sites, looks = sites[sites != NO_SITE], int(counts.sum())
+    bearings.looks += looks
+    if not looks:
+        return
+    x_m, y_m = _places(subject, bearings.row, poses, counts)
+    user, boresight_deg = np.array([[bearings.row]]), assignment.boresight_deg[sites, None]
+    links = link_geometry(subject.venue, user, sites[:, None], boresight_deg, x_m[None], y_m[None])
+    is_open = links.obstruction == State.CLEAR
+    link = np.nonzero(is_open)[0]
+    arcs = arcs_over_cells(link, links.centre_deg[is_open], links.half_width_deg[is_open], len(sites))
+    for site, cells in zip(sites.tolist(), arcs, strict=True):
+        bearings.arcs[site] += cells * (looks // len(x_m))
+
+
+def _places(subject: Subject, row: int, poses: Poses | None, counts: Bools) -> tuple[Floats, Floats]:
+    """At each look, or just once if nobody walks."""
+    if poses is None or poses.x_m is None or poses.y_m is None:
+        return subject.venue.users.x_m[[row]], subject.venue.users.y_m[[row]]
+    return poses.x_m[row, counts], poses.y_m[row, counts]

@@ -1,0 +1,71 @@
+"""Planned against realized coverage, user by user."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mmsim.arrays import Floats, Ints
+from mmsim.report import style
+from mmsim.report.subject import Subject
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+
+
+def draw_coverage(subject: Subject, ax: Axes) -> None:
+    order = subject.weakest_first
+    if not len(order):
+        style.say(ax, "No user was present.")
+        return
+    beta, planned = (100 * subject.users[name][order] for name in ("beta", "planned"))
+    rank = np.arange(1, len(order) + 1)
+    size_pt = float(np.clip(55 / np.sqrt(len(order)), 1.3, 6.5))
+    is_many = len(order) > style.MOST_VECTOR_MARKS
+    looks = {"marker": "_", "color": style.INK, "linestyle": "none"}
+    sizes = {"markersize": (1 if is_many else 2) * size_pt, "markeredgewidth": size_pt / 5}
+    ax.plot(rank, planned, zorder=3, rasterized=is_many, alpha=0.5 if is_many else 1, **sizes, **looks)
+    legend = [
+        *_draw_realized(subject, ax, order, size_pt),
+        style.key("planned", markersize=9, markeredgewidth=1.3, **looks),
+        _draw_beta(ax, beta),
+    ]
+    style.dress(ax, "users, least margin first", "coverage (% of time)")
+    style.rank_axis(ax, subject.users["id"][order].tolist())
+    bottom, top = ax.get_ylim()
+    bottom = min(bottom, beta.min() - 1)
+    ax.set_ylim(bottom, min(top + 1, 100 + 0.03 * (100 - bottom)))
+    style.legend_above(ax, legend)
+
+
+def _draw_realized(subject: Subject, ax: Axes, order: Ints, size_pt: float) -> list[Artist]:
+    coverage, low, high = (100 * subject.users[name][order] for name in ("coverage", "low", "high"))
+    is_many, has_interval = len(order) > style.MOST_VECTOR_MARKS, low < high
+    legend = []
+    for verdict, colour in style.VERDICT_COLOURS.items():
+        judged = subject.users["verdict"][order] == verdict
+        if not judged.any():
+            continue
+        rows = np.flatnonzero(judged & has_interval)
+        stroke = {"color": colour, "linewidth": size_pt / 3, "alpha": 0.1 if is_many else 0.4}
+        ax.vlines(rows + 1, low[rows], high[rows], rasterized=is_many, **stroke)
+        looks = {"marker": style.VERDICT_MARKERS[verdict], "color": colour, "markeredgewidth": 0}
+        rank = np.flatnonzero(judged) + 1
+        ax.plot(rank, coverage[judged], ls="none", markersize=size_pt, zorder=4, rasterized=is_many, **looks)
+        legend.append(style.key(f"realized: {verdict}", **looks))
+    if has_interval.any():
+        looks = {"marker": "|", "color": style.GREY, "markeredgewidth": 2}
+        legend.append(style.key("95% interval", markersize=10, alpha=0.5, **looks))
+    return legend
+
+
+def _draw_beta(ax: Axes, beta: Floats) -> Artist:
+    looks = {"color": style.GREY, "linewidth": 1, "linestyle": (0, (4, 2))}
+    if np.ptp(beta) == 0:
+        ax.axhline(beta[0], zorder=2.5, **looks)
+        return style.key(f"β = {beta[0]:g}%", **looks)
+    rank, looks = np.arange(1, len(beta) + 1), {"color": style.GREEN, "linewidth": 1.5}
+    ax.hlines(beta, rank - 0.5, rank + 0.5, rasterized=len(beta) > style.MOST_VECTOR_MARKS, **looks)
+    return style.key("β", **looks)

@@ -1,0 +1,146 @@
+"""A polar plot of one user's headings, inside the arcs that the user's APs cover."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mmsim.arrays import Floats
+from mmsim.report import style
+from mmsim.report.arcs import CELLS
+from mmsim.report.bearings import PETALS, Bearings, bearings_of
+from mmsim.report.lettering import plain
+from mmsim.report.subject import Subject
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+
+SIZE: style.Size = (4.6, 4.9)
+
+# Radii are in units of the longest petal.
+_FIRST_RING, _RING_PITCH, _RING_WIDTH = 1.1, 0.075, 0.05
+_MOST_RINGS = 8
+_SHADES = 10
+
+
+def draw_headings(subject: Subject, ax: Axes) -> None:
+    """Of the weakest of the chosen users."""
+    if not len(subject.weakest_first):
+        style.say(ax, "No user was present.")
+        return
+    (bearings,) = bearings_of(subject, subject.selection.rows[subject.weakest_first[:1]])
+    legend = draw_bearings(subject, bearings, ax)
+    name = plain(str(subject.venue.users.id[bearings.row]), 30)
+    ax.set_xlabel(f"heading of {name} (degrees from +x)", fontsize=style.LABEL_PT, color=style.INK)
+    style.legend_above(ax, legend, most_columns=4)
+
+
+def draw_bearings(subject: Subject, bearings: Bearings, ax: Axes) -> list[Artist]:
+    """On polar or on ordinary Axes. Returns the legend."""
+    from matplotlib.patches import Patch
+
+    law = _law(subject, bearings.row)
+    clear, out = np.array([bearings.clear, bearings.out]) / max(bearings.looks, 1)
+    longest = max((clear + out).max(), 0 if law is None else law.max()) or 1.0
+    rim = _draw_rings(subject, bearings, ax)
+    legend: list[Artist] = [Patch(color=style.GREEN, label="AP's arc")]
+    if (clear + out).any():
+        ax.fill(*_placed(ax, *_outline((clear + out) / longest)), color=style.VERMILION, linewidth=0)
+        ax.fill(*_placed(ax, *_outline(clear / longest)), color=style.SKY, linewidth=0)
+        legend += [Patch(color=style.SKY, label="in sight"), Patch(color=style.VERMILION, label="out")]
+    if law is not None:
+        looks = {"color": style.INK, "linewidth": 0.7}
+        legend += ax.plot(*_placed(ax, *_outline(law / longest)), label="scenario's law", **looks)
+    scale = f"circle: {100 * longest:.3g}% of time\nper {360 // PETALS}° of heading"
+    _draw_dial(ax, rim, scale if len(legend) > 1 else "no headings\nwere recorded")
+    return legend
+
+
+def _law(subject: Subject, row: int) -> Floats | None:
+    law = subject.selection.header.heading_law
+    return None if law is None else law[row].reshape(PETALS, -1).sum(axis=1)
+
+
+def _draw_rings(subject: Subject, bearings: Bearings, ax: Axes) -> float:
+    """An arc is the paler the less of the time it held. Returns the radius outside them all."""
+    from matplotlib.collections import PolyCollection
+
+    ranked = sorted(bearings.arcs.items(), key=lambda each: -each[1].sum())
+    shares = [(site, cells / bearings.looks) for site, cells in ranked if cells.any()]
+    rings = _packed([share for _, share in shares])
+    rim = _FIRST_RING + _RING_PITCH * max(2, *(ring + 1 for ring in [0, *rings]))
+    named_deg: list[float] = []
+    for (site, share), ring in zip(shares, rings, strict=True):
+        radius = _FIRST_RING + ring * _RING_PITCH
+        bands, shades = _bands(ax, share, radius)
+        ax.add_collection(PolyCollection(bands, facecolors=style.GREEN, alpha=shades, linewidths=0))
+        middle_deg = _middle_deg(share)
+        if all(abs((middle_deg - other + 180) % 360 - 180) > 14 for other in named_deg):
+            named_deg.append(middle_deg)
+            ends = _placed(ax, np.full(2, middle_deg), np.array([radius + _RING_WIDTH, rim + 0.05]))
+            ax.plot(*ends, color=style.GREEN, linewidth=0.6)
+            _write(ax, plain(str(subject.venue.sites.id[site]), 12), middle_deg, rim + 0.08)
+    return rim
+
+
+def _packed(shares: list[Floats]) -> list[int]:
+    """The innermost ring on which each arc has room, or else the last."""
+    taken = np.zeros((_MOST_RINGS, CELLS), bool)
+    rings = []
+    for share in shares:
+        needed = (share + np.roll(share, 3) + np.roll(share, -3)) > 0
+        rings.append(min([*np.flatnonzero(~(taken & needed).any(axis=1)).tolist(), _MOST_RINGS - 1]))
+        taken[rings[-1]] |= needed
+    return rings
+
+
+def _bands(ax: Axes, share: Floats, radius: float) -> tuple[list[Floats], Floats]:
+    """A polygon and an opacity for each run of cells of one shade."""
+    shade = np.ceil(share * _SHADES) / _SHADES
+    starts = np.flatnonzero(np.diff(shade, prepend=-1))
+    bands = []
+    for start, stop in zip(starts, [*starts[1:], CELLS], strict=True):
+        along_deg = np.linspace(start, stop, 2 + (stop - start) // 3) * 360 / CELLS
+        radii = np.repeat([radius, radius + _RING_WIDTH], len(along_deg))
+        bands.append(np.column_stack(_placed(ax, np.append(along_deg, along_deg[::-1]), radii)))
+    return bands, shade[starts]
+
+
+def _middle_deg(share: Floats) -> float:
+    return float(np.angle(share @ np.exp(2j * np.pi * (np.arange(CELLS) + 0.5) / CELLS), deg=True))
+
+
+def _outline(radii: Floats) -> tuple[Floats, Floats]:
+    angles_deg = (np.arange(PETALS)[:, None] + np.linspace(0, 1, 3)).ravel() * 360 / PETALS
+    return np.append(angles_deg, 0), np.append(np.repeat(radii, 3), radii[0])
+
+
+def _draw_dial(ax: Axes, rim: float, scale: str) -> None:
+    looks = {"color": style.FAINT, "linewidth": 0.7, "zorder": 0.5}
+    ax.plot(*_placed(ax, np.linspace(0, 360, 121), np.ones(121)), **looks)
+    for angle_deg in (0, 90, 180, 270):
+        ax.plot(*_placed(ax, np.full(2, angle_deg), np.array([0, 1])), **looks)
+        x, y = _placed(ax, np.array(angle_deg), np.array(0.84))
+        ax.text(float(x), float(y), f"{angle_deg}°", ha="center", va="center", fontsize=7.5, color=style.GREY)
+    ax.text(0, 0, scale, transform=ax.transAxes, fontsize=7.5, color=style.GREY)
+    reach = rim + 0.42
+    limits = (
+        {"ylim": (0, reach)} if ax.name == "polar" else {"xlim": (-reach, reach), "ylim": (-reach, reach)}
+    )
+    ax.set(xticks=[], yticks=[], aspect="equal", frame_on=False, **limits)
+
+
+def _write(ax: Axes, words: str, angle_deg: float, radius: float) -> None:
+    """Outwards from a point."""
+    across, up = np.cos(np.radians(angle_deg)), np.sin(np.radians(angle_deg))
+    x, y = _placed(ax, np.array(angle_deg), np.array(radius))
+    ha = "left" if across > 0.3 else "right" if across < -0.3 else "center"
+    va = "bottom" if up > 0.3 else "top" if up < -0.3 else "center"
+    ax.text(float(x), float(y), words, ha=ha, va=va, fontsize=style.SMALL_PT, color=style.INK)
+
+
+def _placed(ax: Axes, angle_deg: Floats, radius: Floats) -> tuple[Floats, Floats]:
+    angle = np.radians(angle_deg)
+    return (angle, radius) if ax.name == "polar" else (radius * np.cos(angle), radius * np.sin(angle))

@@ -1,0 +1,135 @@
+"""The coverage that one more person would get at each spot, and its map."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mmsim.arrays import Floats, Ints
+from mmsim.radio.states import State
+from mmsim.report import ground, style
+from mmsim.report.arcs import CELLS, arcs_over_cells
+from mmsim.report.subject import Subject
+from mmsim.scenario.sight import link_geometry
+from mmsim.trace.header import HEADING_BINS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_NEIGHBOURS = 20  # enough to even out personal habits, few enough to follow seats that face a stage
+_MOST_SPOTS, _FEWEST_SPOTS = 12_000, 2000
+_MOST_LINKS, _LINKS_AT_ONCE = 3_000_000, 2**18
+
+
+@dataclass(frozen=True, eq=False)
+class Newcomer:
+    """Someone like the largest group of chosen users, free to use every AP of the plan."""
+
+    subject: Subject
+    peers: Ints  # the rows of that group
+    model: int  # the row of the one whose device and beta the newcomer has
+
+    @classmethod
+    def among(cls, subject: Subject) -> Newcomer:
+        users = subject.selection.users
+        names, counts = np.unique(users.group, return_counts=True)
+        members = users.group == names[counts.argmax()]
+        kinds = np.column_stack([users.beamwidth_deg, users.height_m, users.beta])[members]
+        _, firsts, counts = np.unique(kinds, axis=0, return_index=True, return_counts=True)
+        peers = subject.selection.rows[members]
+        return cls(subject, peers, int(peers[firsts[counts.argmax()]]))
+
+    def coverage_at(self, x_m: Floats, y_m: Floats) -> Floats:
+        aps = np.flatnonzero(self.subject.assignment.switched_on)
+        blocks = np.array_split(np.arange(len(x_m)), 1 + len(x_m) * max(len(aps), 100) // _LINKS_AT_ONCE)
+        covered = np.concatenate([self._covered_by_bin(aps, x_m[each], y_m[each]) for each in blocks])
+        return np.clip((covered * self._law_at(x_m, y_m)).sum(axis=1), 0, 1)
+
+    def assumptions(self) -> str:
+        users, full = self.subject.venue.users, int(self.subject.assignment.full.sum())
+        nearest = f"the {_NEIGHBOURS} nearest" if len(self.peers) > _NEIGHBOURS else "the"
+        turning = (
+            "faces every way alike, since this trace keeps no headings"
+            if self.subject.selection.header.heading_law is None
+            else f"turns as {nearest} users of the group “{users.group[self.model]}” do on average"
+        )
+        return (
+            f"The newcomer stands still with a level {users.beamwidth_deg[self.model]:g}° beam at a height of "
+            f"{users.height_m[self.model]:g} m, {turning}, and may use every AP of the plan"
+            f"{f', even the {full:,} with no room left' if full else ''}. "
+            "Walls, elevation limits, AP beams and range count; bodies and failures do not."
+        )
+
+    def _covered_by_bin(self, aps: Ints, x_m: Floats, y_m: Floats) -> Floats:
+        """For each spot, the share of each bin of heading that has an AP in the beam."""
+        boresight_deg = self.subject.assignment.boresight_deg[aps]
+        user = np.array([[self.model]])
+        links = link_geometry(self.subject.venue, user, aps, boresight_deg, x_m[:, None], y_m[:, None])
+        is_open = links.obstruction == State.CLEAR
+        spot = np.nonzero(is_open)[0]
+        arcs = arcs_over_cells(spot, links.centre_deg[is_open], links.half_width_deg[is_open], len(x_m))
+        return (arcs > 0).reshape(len(x_m), HEADING_BINS, CELLS // HEADING_BINS).mean(axis=2)
+
+    def _law_at(self, x_m: Floats, y_m: Floats) -> Floats:
+        law, users = self.subject.selection.header.heading_law, self.subject.venue.users
+        if law is None:
+            return np.full(HEADING_BINS, 1 / HEADING_BINS)
+        if len(self.peers) <= _NEIGHBOURS:
+            return law[self.peers].mean(axis=0)
+        from scipy.spatial import KDTree
+
+        tree = KDTree(np.column_stack([users.x_m[self.peers], users.y_m[self.peers]]))
+        nearest = self.peers[tree.query(np.column_stack([x_m, y_m]), _NEIGHBOURS)[1]]
+        return np.add.reduce([law[rows] for rows in nearest.T]) / _NEIGHBOURS
+
+
+def draw_newcomer(subject: Subject, ax: Axes) -> None:
+    from matplotlib.colors import TwoSlopeNorm
+
+    newcomer, sites, assignment = Newcomer.among(subject), subject.venue.sites, subject.assignment
+    beta = 100 * float(subject.venue.users.beta[newcomer.model])
+    x_m, y_m, coverage = _sampled(newcomer)
+    barriers = ground.draw_ground(ax, subject.venue)
+    least = max(0, 10 * np.floor(np.nanmin(coverage, initial=beta - 10) / 10))
+    west, south, east, north = subject.venue.floor.bounds_m
+    image = ax.imshow(
+        coverage,
+        origin="lower",
+        extent=(west, east, south, north),
+        cmap=style.short_to_ample(),
+        norm=TwoSlopeNorm(float(np.clip(beta, 0.01, 99.99)), least, 100),
+        interpolation="none",
+        alpha=0.85,
+        zorder=1,
+    )
+    ticks = np.unique(np.round([least, (least + beta) / 2, beta, (beta + 100) / 2, 100], 1))
+    style.colour_bar(ax, image, "a newcomer's coverage (%)", ticks=ticks, format="%g")
+    if (coverage < beta).any() and (coverage > beta).any():
+        ax.contour(x_m, y_m, coverage, [beta], colors=style.INK, linewidths=0.5, zorder=1.5)
+    legend = [
+        style.key(f"β = {beta:g}%", color=style.INK, linewidth=0.5),
+        *ground.draw_access_points(ax, sites, assignment.switched_on & ~assignment.full, "AP", style.INK),
+        *ground.draw_access_points(ax, sites, assignment.full, "AP with no room left", "white"),
+    ]
+    ground.name_access_points(ax, sites, assignment.switched_on)
+    style.legend_above(ax, legend + barriers)
+
+
+def _sampled(newcomer: Newcomer) -> tuple[Floats, Floats, Floats]:
+    """Coverage in percent at the centres of a grid, and nan where nobody can stand."""
+    floor, aps = newcomer.subject.venue.floor, newcomer.subject.assignment.switched_on.sum()
+    west, south, east, north = floor.bounds_m
+    spots = np.clip(_MOST_LINKS / max(aps, 1), _FEWEST_SPOTS, _MOST_SPOTS)
+    pitch_m = np.sqrt((east - west) * (north - south) / spots)
+    x_m, y_m = np.meshgrid(_centres(west, east, pitch_m), _centres(south, north, pitch_m))
+    inside = floor.contains(x_m, y_m)
+    coverage = np.full(x_m.shape, np.nan)
+    coverage[inside] = 100 * newcomer.coverage_at(x_m[inside], y_m[inside])
+    return x_m, y_m, coverage
+
+
+def _centres(start_m: float, stop_m: float, pitch_m: float) -> Floats:
+    cells = max(2, round((stop_m - start_m) / pitch_m))
+    return start_m + (np.arange(cells) + 0.5) * (stop_m - start_m) / cells

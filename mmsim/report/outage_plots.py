@@ -1,0 +1,78 @@
+"""How long outages last, and what begins them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mmsim.analysis import outages
+from mmsim.arrays import Floats
+from mmsim.report import style
+from mmsim.report.markup import counted, in_words
+from mmsim.report.subject import Subject
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def draw_outage_lengths(subject: Subject, ax: Axes) -> None:
+    from matplotlib.ticker import NullLocator, StrMethodFormatter
+
+    table = next(outages.outage_lengths(subject.selection))
+    if not len(table["length_s"]):
+        style.say(ax, "No outage began in this time.")
+        return
+    shortest_s = min(subject.selection.header.step_s, table["length_s"][-1] / 10)
+    length_s, longer = np.append(shortest_s, table["length_s"]), np.append(100, 100 * table["share_longer"])
+    label = counted(int(table["ended"].sum() + table["cut_off"].sum()), "outage")
+    if cut_off := table["cut_off"].sum():
+        label += f", {cut_off:,} cut off at the end"
+    (line,) = ax.step(length_s, longer, where="post", color=style.BLUE, linewidth=1.8, label=label)
+    ax.set_xscale("log")
+    ax.set(xlim=(shortest_s, 2 * length_s[-1]), ylim=(-2, 102))
+    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    ax.xaxis.set_minor_locator(NullLocator())
+    _mark_quantile(ax, length_s, longer, 50, "median")
+    _mark_quantile(ax, length_s, longer, 5, "1 in 20:")
+    style.dress(ax, "length (s)", "outages that last longer (%)", grid="both")
+    style.legend_above(ax, [line])
+
+
+def draw_outage_causes(subject: Subject, ax: Axes) -> None:
+    table = next(outages.outage_causes(subject.selection))
+    if not len(table["cause"]):
+        style.say(ax, "There were no outages.")
+        return
+    order = np.argsort(-table["share"], kind="stable")
+    shares, places = 100 * table["share"][order], np.arange(len(order))
+    ax.barh(places, shares, height=0.42, color=style.BLUE)
+    for place, row in enumerate(order):
+        ax.annotate(
+            f"{in_words(table['cause'][row])}: {shares[place]:.1f}%, {counted(table['outages'][row], 'outage')}",
+            (0, place - 0.21),
+            xytext=(4, 3.5),
+            textcoords="offset points",
+            fontsize=style.SMALL_PT,
+            color=style.INK,
+        )
+    ax.set(xlim=(0, 100), ylim=(max(len(order), 4) - 0.5, -0.8), yticks=[])
+    style.dress(ax, "share of all time out (%)", "cause at the start", grid="x")
+
+
+def _mark_quantile(ax: Axes, length_s: Floats, longer: Floats, percent: float, name: str) -> None:
+    reached = np.flatnonzero(longer <= percent + 1e-9)
+    if not len(reached):
+        return
+    at_s = length_s[reached[0]]
+    has_room = np.log(at_s / length_s[0]) < 0.7 * np.log(2 * length_s[-1] / length_s[0])
+    ax.plot(at_s, percent, "o", color=style.BLUE, markersize=5, markerfacecolor="white")
+    ax.annotate(
+        f"{name} {float(f'{at_s:.3g}'):g} s",
+        (at_s, percent),
+        xytext=(7, 3) if has_room else (-9, -4),
+        textcoords="offset points",
+        ha="left" if has_room else "right",
+        fontsize=style.SMALL_PT,
+        color=style.INK,
+    )

@@ -1,0 +1,90 @@
+"""The report of a run."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter, defaultdict
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mmsim.analysis import outages
+from mmsim.analysis.records import Results, UserResult, rows_of
+from mmsim.analysis.selection import Selection, select
+from mmsim.planner.plan import PlannedUser
+from mmsim.report import playback, recipe, style
+from mmsim.report.bearings import bearings_of
+from mmsim.report.figures import FIGURES, figure_of
+from mmsim.report.heading_plot import draw_bearings
+from mmsim.report.images import page_image, write_whole
+from mmsim.report.markup import render
+from mmsim.report.newcomer import Newcomer
+from mmsim.report.subject import Subject
+from mmsim.trace.reader import Trace
+
+_WEAKEST_SHOWN = 6
+_PORTRAIT_SIZE: style.Size = (3.0, 3.0)
+_LONGEST_OUTAGES_SHOWN = 5
+_MOST_ROWS = 20_000
+
+
+class Portrait(NamedTuple):
+    user: UserResult
+    image: str
+
+
+def write_report(
+    trace: Trace, results: Results, path: str | os.PathLike[str], selection: Selection | None = None
+) -> None:
+    """Write one HTML file. ``results`` are those of ``selection``, by default the whole trace."""
+    subject = Subject(selection or select(trace), results)
+    page = render(
+        "report.html",
+        results=results,
+        header=trace.header,
+        selection=subject.selection,
+        plan=subject.assignment.plan,
+        verdicts=Counter(subject.users["verdict"][subject.weakest_first].tolist()),
+        shortfalls=_shortfalls(subject),
+        images={name: page_image(figure_of(subject, name)) for name in FIGURES if name != "headings"},
+        newcomer_assumptions=Newcomer.among(subject).assumptions(),
+        longest_outages=_longest_outages(subject.selection),
+        portraits=_portraits(subject),
+        rows=[results.users[place] for place in np.argsort(subject.margin, kind="stable")[:_MOST_ROWS]],
+        playback=playback.playback_of(_weakest(subject, playback.MOST_USERS)),
+        commands=recipe.commands(subject.selection),
+        scenario_toml=recipe.scenario_toml(trace.header.settings),
+    )
+    write_whole(path, page.encode(errors="replace"))
+
+
+def _shortfalls(subject: Subject) -> list[list[PlannedUser]]:
+    """The chosen users whom the plan leaves short, by cause. The commonest cause and the worst user lead."""
+    by_cause = defaultdict(list)
+    for user in sorted(subject.assignment.plan.users, key=lambda user: user.coverage - user.beta):
+        if user.shortfall and user.id in subject.selection.users.row_of:
+            by_cause[user.shortfall.cause].append(user)
+    return sorted(by_cause.values(), key=len, reverse=True)
+
+
+def _longest_outages(selection: Selection) -> list[dict[str, Any]]:
+    table = next(outages.worst_outages(selection))
+    return rows_of({name: column[:_LONGEST_OUTAGES_SHOWN] for name, column in table.items()})
+
+
+def _portraits(subject: Subject) -> list[Portrait]:
+    places = subject.weakest_first[:_WEAKEST_SHOWN]
+    portraits = []
+    for place, bearings in zip(places, bearings_of(subject, subject.selection.rows[places]), strict=True):
+        figure = style.new_figure(_PORTRAIT_SIZE)
+        draw_bearings(subject, bearings, figure.subplots())
+        portraits.append(Portrait(subject.results.users[place], page_image(figure)))
+    return portraits
+
+
+def _weakest(subject: Subject, most: int) -> Subject:
+    if len(subject.selection.rows) <= most:
+        return subject
+    places = np.sort(np.argsort(subject.margin, kind="stable")[:most])
+    return Subject(replace(subject.selection, rows=subject.selection.rows[places]))

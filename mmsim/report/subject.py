@@ -1,0 +1,56 @@
+"""What a figure or a page is about: a part of a trace, and what several of them need to know of it."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from mmsim.analysis.deployment import Tenure, tenures_of
+from mmsim.analysis.records import Results, UserResult, columns_of
+from mmsim.analysis.results import results_of
+from mmsim.analysis.selection import Columns, Selection
+from mmsim.arrays import Floats, Ints
+from mmsim.simulation.assignment import Assignment
+
+
+class Subject:
+    """Each thing is worked out when first asked for, and once."""
+
+    def __init__(self, selection: Selection, results: Results | None = None) -> None:
+        self.selection, self.venue = selection, selection.header.venue
+        self._results = results
+
+    @cached_property
+    def results(self) -> Results:
+        return self._results or results_of(self.selection)
+
+    @cached_property
+    def users(self) -> Columns:
+        """The results of the chosen users, with nan for a figure that does not exist."""
+        return columns_of(UserResult, self.results.users)
+
+    @cached_property
+    def margin(self) -> Floats:
+        return self.users["coverage"] - self.users["beta"]
+
+    @cached_property
+    def weakest_first(self) -> Ints:
+        """Places among the chosen users, by margin, without those who were never present."""
+        return np.argsort(self.margin, kind="stable")[: np.count_nonzero(~np.isnan(self.margin))]
+
+    @cached_property
+    def assignment(self) -> Assignment:
+        """The plan in force when the window opens, in the first chosen replication."""
+        return self.assignment_in(next(iter(self.tenures(self.selection.replications[0]))))
+
+    def tenures(self, replication: int) -> list[Tenure]:
+        return [each for each in tenures_of(self.selection, replication) if each.start < each.stop]
+
+    def assignment_in(self, tenure: Tenure) -> Assignment:
+        is_first = tenure.plan is self.selection.header.plan
+        return self._first_assignment if is_first else Assignment.of(tenure.plan, self.venue)
+
+    @cached_property
+    def _first_assignment(self) -> Assignment:
+        return Assignment.of(self.selection.header.plan, self.venue)
