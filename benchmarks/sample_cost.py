@@ -13,15 +13,15 @@ from mmsim.scenario.load import build_scenario
 
 BETA = 0.9
 ROOM = {
-    "venue": {"width_m": 20, "depth_m": 16},
-    "access_points": {"grid": [4, 4], "height_m": 3},
+    "venue": {"width_m": 24, "depth_m": 16},
+    "access_points": {"grid": [4, 3], "height_m": 3, "min_elevation_deg": 7.5},
     "users": [
         {
-            "count": 20,
+            "count": 30,
             "height_m": 1.2,
-            "usage": "head",
+            "beamwidth_deg": 100,
             "beta": BETA,
-            "orientation": {"model": "von_mises", "kappa": 2.0, "towards": [10, 8]},
+            "orientation": {"model": "von_mises", "kappa": 2.5, "towards": [12, 8]},
         }
     ],
     "planner": {"work_limit": 2.0},

@@ -6,17 +6,21 @@ from collections import Counter
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 
+from mmsim.arrays import Ints
 from mmsim.errors import InputError
 from mmsim.files.inputs import InputFile
 from mmsim.files.text import decode
-from mmsim.planner.plan import Plan, PlannedUser
+from mmsim.planner.plan import OwnKey, Plan, PlannedUser
 from mmsim.planner.plan_file import parse_plan
 from mmsim.planner.planning import make_plan
 from mmsim.scenario.installed import read_installed, with_access_points
+from mmsim.scenario.planning import PlannerSettings
 from mmsim.scenario.scenario import Scenario
+from mmsim.scenario.terminals import Sites
 
 _SAME_PLACE_M = 0.01
 
@@ -42,9 +46,7 @@ def adopt(scenario: Scenario, plan: Plan | str | PathLike[str]) -> tuple[Scenari
 def _adopt_plan(scenario: Scenario, plan: Plan) -> tuple[Scenario, Plan]:
     """Links and promised coverage stay the plan's own; beta is the scenario's."""
     users = _same_users(scenario, plan)
-    if plan.access_points:
-        rows = [ap.model_dump(exclude={"load"}) for ap in plan.access_points]
-        scenario = with_access_points(scenario, rows)
+    scenario = _with_aps(scenario, plan)
     sites, load = scenario.venue.sites, Counter(name for user in users for name in user.access_points)
     for number, ap in enumerate(plan.access_points, start=1):
         if load[ap.id] > (most := sites.max_users[sites.row_of[ap.id]]):
@@ -54,6 +56,11 @@ def _adopt_plan(scenario: Scenario, plan: Plan) -> tuple[Scenario, Plan]:
     access_points = [ap.model_copy(update={"load": load[ap.id]}) for ap in plan.access_points]
     changes = {"users": users, "access_points": access_points, "ap_count": len(access_points)}
     return scenario, plan.model_copy(update=changes)
+
+
+def _with_aps(scenario: Scenario, plan: Plan) -> Scenario:
+    rows = [ap.model_dump(exclude={"load", "own_keys"}) | ap.own_keys for ap in plan.access_points]
+    return with_access_points(scenario, rows) if rows else scenario
 
 
 def _same_users(scenario: Scenario, plan: Plan) -> list[PlannedUser]:
@@ -81,23 +88,37 @@ def _other_users(difference: str) -> InputError:
 
 
 def _adopt_installed(scenario: Scenario, file: InputFile) -> tuple[Scenario, Plan]:
-    """Plan with the listed APs as the only sites, all installed and pointing as listed."""
-    scenario, rows = read_installed(scenario, file)
-    listed = np.isin(np.arange(len(scenario.venue.sites)), rows)
-    sites = replace(scenario.venue.sites, installed=listed, forbidden=~listed)
-    settings = scenario.settings
-    assigning = {"scheme": "stochastic", "spare_capacity": "weakest", "max_aps": None, "maximize": "users"}
-    changes = {
-        "planner": settings.planner.model_copy(update=assigning | {"method": "auto"}),
-        "access_points": settings.access_points.model_copy(update={"boresight_choices_deg": None}),
-    }
-    plan = make_plan(
-        replace(
-            scenario, settings=settings.model_copy(update=changes), venue=replace(scenario.venue, sites=sites)
-        )
-    )
+    merged, rows = read_installed(scenario, file)
+    plan = make_plan(_only_assigning(merged, rows))
+    # The plan must describe the same APs when it is read back without the table.
+    listed, otherwise = merged.venue.sites, _with_aps(scenario, plan).venue.sites
+    access_points = [
+        ap.model_copy(update={"own_keys": _differences(listed, otherwise, ap.id)})
+        for ap in plan.access_points
+    ]
     # Nothing was minimised, so nothing is claimed about the number of APs.
     status = "feasible" if plan.status == "optimal" else plan.status
-    return scenario, plan.model_copy(
-        update={"status": status, "lower_bound": 0, "cost_bound": None, "gap": None}
-    )
+    claims = {"status": status, "lower_bound": 0, "cost_bound": None, "gap": None}
+    return merged, plan.model_copy(update=claims | {"access_points": access_points})
+
+
+def _only_assigning(scenario: Scenario, rows: Ints) -> Scenario:
+    """The scenario in which these sites are the only ones, all installed and pointing as they do."""
+    listed = np.isin(np.arange(len(scenario.venue.sites)), rows)
+    venue = replace(scenario.venue, sites=replace(scenario.venue.sites, installed=listed, forbidden=~listed))
+    settings = scenario.settings
+    kept = {"scenarios", "confidence", "share_of_people", "time_limit_s", "work_limit"}
+    changes = {
+        "planner": PlannerSettings(**settings.planner.model_dump(include=kept)),
+        "access_points": settings.access_points.model_copy(update={"boresight_choices_deg": None}),
+    }
+    return replace(scenario, settings=settings.model_copy(update=changes), venue=venue)
+
+
+def _differences(sites: Sites, others: Sites, name: str) -> dict[str, float]:
+    values = {key: float(getattr(sites, key)[sites.row_of[name]]) for key in get_args(OwnKey)}
+    return {
+        key: int(value) if key == "max_users" else value
+        for key, value in values.items()
+        if value != getattr(others, key)[others.row_of[name]]
+    }

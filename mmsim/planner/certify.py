@@ -23,14 +23,17 @@ from mmsim.planner.table import Solution, Status
 _ROUNDS = 8
 _LOOKS = (2, 6, 24)  # fresh samples at each look, as multiples of the planning sample
 _SMALLEST_LOOK = 1_000  # stands in for a smaller planning sample
-_FIRST_MARGIN = 1.5  # standard errors of the planning sample; less means more rounds, more means more APs
+
+# In standard errors of the planning sample. A thin margin saves APs, but costs rounds.
+_THIN_MARGIN, _WIDE_MARGIN = 0.5, 1.5
 
 
 def solve_certified(problem: Problem, solve: Solver, confidence: float, clock: Clock) -> Outcome:
     relaxed = solve(
         problem.table_for(_optimistic_targets(problem, confidence)), clock.part(0.2), is_auxiliary=True
     )
-    certificate, targets = Certificate(problem, confidence), _first_targets(problem)
+    certificate = Certificate(problem, confidence)
+    targets = _first_targets(problem, _THIN_MARGIN if relaxed.stop_reason == "solved" else _WIDE_MARGIN)
     # After Ctrl-C there must still be a plan, and at once.
     clock = Clock.starting_now(0) if relaxed.stop_reason == "interrupted" else clock
     outcomes: list[Outcome] = []
@@ -117,9 +120,9 @@ def lower_bound(successes: Floats, trials: Floats, risk: float) -> Floats:
     return np.where(successes > 0, betaincinv(np.maximum(successes, 1), trials - successes + 1, risk), 0.0)
 
 
-def _first_targets(problem: Problem) -> Floats:
+def _first_targets(problem: Problem, standard_errors: float) -> Floats:
     """A margin above beta, but no more than half of what the user could have."""
-    margin = _FIRST_MARGIN * _standard_error(problem.targets, problem.samples)
+    margin = standard_errors * _standard_error(problem.targets, problem.samples)
     return problem.targets + np.clip((problem.best - problem.targets) / 2, 0, margin)
 
 

@@ -26,6 +26,11 @@ _LINKS_BUDGET, _SCENES_EACH = 30_000_000, (500, 4_000)
 _EXACT_PERSONAS, _SAMPLED_PERSONAS = 200, 30
 
 
+def aimed_beta(scenario: Scenario) -> Floats:
+    """What the planner asks for each user: beta and the margin."""
+    return np.minimum(scenario.venue.users.beta + scenario.settings.planner.margin, 1.0)
+
+
 def planned_cohort(scenario: Scenario, group: Group) -> Cohort:
     """The group as the planner's scheme sees it."""
     settings = scenario.settings.planner
@@ -119,7 +124,7 @@ def _sample_count(scenario: Scenario, group: Group, by_heading: bool, law_count:
     settings, venue = scenario.settings.planner, scenario.venue
     if isinstance(settings.scenarios, int):
         expected = [each.rows for each in scenario.groups if each.settings.expected]
-        beta = venue.users.beta[np.concatenate(expected)].max()
+        beta = aimed_beta(scenario)[np.concatenate(expected)].max()
         if settings.scenarios < (fewest := _fewest_samples(scenario, beta)):
             cause = (
                 f"{settings.scenarios} samples are too few for beta = {beta:g} at confidence "
@@ -132,7 +137,7 @@ def _sample_count(scenario: Scenario, group: Group, by_heading: bool, law_count:
     else:
         links = len(venue.users) * len(venue.sites) + 4 * body_count(scenario)
         affordable = np.clip(_LINKS_BUDGET // (links * law_count), *_SCENES_EACH)
-    count = max(int(affordable), 4 * _fewest_samples(scenario, venue.users.beta[group.rows].max()))
+    count = max(int(affordable), 4 * _fewest_samples(scenario, aimed_beta(scenario)[group.rows].max()))
     limits.SAMPLES.check(count, place="planner.scenarios", cure=f"Lower the beta of '{group.name}'.")
     return count
 
@@ -143,6 +148,6 @@ def _fewest_samples(scenario: Scenario, beta: float) -> int:
     if settings.scheme != "stochastic" or not settings.confidence or not beta:
         return 1
     if beta == 1:
-        cure = "Lower beta, or set confidence = 0."
+        cure = "Lower beta or planner.margin, or set confidence = 0."
         raise InputError("no number of samples can show beta = 1", place="planner.confidence", cure=cure)
     return math.ceil(math.log((1 - settings.confidence) / len(scenario.venue.users)) / math.log(beta))

@@ -18,8 +18,6 @@ from mmsim.radio.states import State
 
 NO_DEMAND = Demand(np.empty(0, dtype=int), np.empty((0, 1), dtype=bool), np.zeros((1, 1)), target=0.0)
 
-_TABLE_BYTES = limits.Limit(4_000_000_000, "bytes of coverage table")
-
 # For one user: which links are clear in each cell, and each cell's probability under each law.
 _Cells = tuple[Bools, Floats]
 
@@ -55,7 +53,7 @@ def _check_size(cohort: Cohort, links: Ints) -> None:
     samples = sum(getattr(law, "samples", None) or 0 for law in cohort.all_laws)
     cells = 2 * reach + 1 if cohort.by_heading else samples
     cure = "Use fewer sites, boresights or samples, or limit each AP's reach with min_elevation_deg."
-    _TABLE_BYTES.check((cells * (reach + 8 * len(cohort.law_rows))).sum(), cure=cure)
+    limits.TABLE_BYTES.check((cells * (reach + 8 * len(cohort.law_rows))).sum(), cure=cure)
 
 
 def _heading_cells(beams: Beams, cohort: Cohort, links: Ints, clock: Clock) -> tuple[Iterator[_Cells], float]:

@@ -15,6 +15,7 @@ PLAN_FORMAT_VERSION = 1
 Cause = Literal[
     "no_site", "elevation", "wall", "range", "ap_beam", "bodies", "load", "budget", "samples", "unsolved"
 ]
+OwnKey = Literal["max_users", "beamwidth_deg", "min_elevation_deg", "main_gain_db", "side_gain_db"]
 Probability = Annotated[float, Field(ge=0, le=1)]
 
 
@@ -30,6 +31,7 @@ class PlannedAccessPoint(_Record):
     height_m: float
     boresight_deg: float
     load: int
+    own_keys: dict[OwnKey, int | float] = Field({}, description="What a table of installed APs said of it.")
 
 
 class Shortfall(_Record):

@@ -14,7 +14,7 @@ from mmsim.planner.beams import Beams, padded
 from mmsim.planner.certify import solve_certified
 from mmsim.planner.check import check_outcome
 from mmsim.planner.clock import Clock
-from mmsim.planner.cohorts import planned_cohort, true_cohort
+from mmsim.planner.cohorts import aimed_beta, planned_cohort, true_cohort
 from mmsim.planner.common_beta import solve_common_beta
 from mmsim.planner.describe import describe, fewest_aps
 from mmsim.planner.measure import measure
@@ -87,7 +87,7 @@ def build_problem(scenario: Scenario, clock: Clock) -> Problem:
     if settings.planner.share_of_people is not None and not any(cohort.personas for cohort in cohorts):
         cure = "Use replay, or a model with a spread between people as mmsim fit prints it."
         raise InputError("all people turn alike in this scenario", place="planner.share_of_people", cure=cure)
-    return Problem.build(beams, cohorts, settings.planner.scheme, venue.users.beta, clock)
+    return Problem.build(beams, cohorts, settings.planner.scheme, aimed_beta(scenario), clock)
 
 
 def _solver(scenario: Scenario, progress: Progress | None) -> Solver:

@@ -81,7 +81,7 @@ class Shortfalls:
         problem = self._problem
         best, target = np.floor(problem.best[row] * 1000 + 1e-6) / 1000, problem.targets[row]
         return {
-            "stochastic": f"All sites together give {best:.3f}, and beta is {target:g}.",
+            "stochastic": f"All sites together give {best:.3f}, and {target:g} is asked.",
             "mean": f"The availabilities of all links add up to {best:.3f}, not 1.",
             "deterministic": "No link is clear at facing_deg.",
         }[problem.scheme]

@@ -21,6 +21,12 @@ class PlannerSettings(Settings):
     confidence: float = Field(
         0.95, ge=0, lt=1, description="Of a sampled plan's guarantee; 0 is the plain sample average."
     )
+    margin: float = Field(
+        0.0,
+        ge=0,
+        le=1,
+        description="Plan for this much more than beta, so that a short run can confirm beta.",
+    )
     share_of_people: float | None = Field(
         None, gt=0, le=0.999, description="The share of unseen people who must reach beta in each place."
     )

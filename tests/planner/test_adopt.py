@@ -150,6 +150,14 @@ def test_installed_aps_serve_as_many_users_as_their_load_limit_allows(tmp_path, 
     assert max(ap.load for ap in plan.access_points) <= 2
 
 
+def test_what_a_table_says_of_its_aps_survives_in_the_plan_file(tmp_path):
+    (tmp_path / "aps.csv").write_text("id,x_m,y_m,max_users,beamwidth_deg\na,2,10,2,90\nb,18,18,,\n")
+    scenario = scenario_of(access_points={"max_users": 1})
+    write_plan(adopt(scenario, tmp_path / "aps.csv")[1], tmp_path / "plan.json")
+    sites = adopt(scenario, tmp_path / "plan.json")[0].venue.sites
+    assert (sites.max_users[-2:].tolist(), sites.beamwidth_deg[-2:].tolist()) == ([2, 1], [90, 360])
+
+
 def test_the_lecture_hall_against_coverage_computed_elsewhere(public_data):
     folder = public_data / "lecture_hall"
     _, plan = adopt(load_scenario(folder / "scenario.toml"), folder / "installed.csv")

@@ -128,6 +128,13 @@ def test_the_curve_of_aps_against_beta():
     assert [plan.users[0].beta for plan in curve] == betas
 
 
+def test_a_margin_plans_for_more_than_the_beta_it_states():
+    keys = naive.random_keys(3, group={"beta": 0.5}, planner={"margin": 0.3})
+    plan = plan_of(keys)
+    assert plan.ap_count == naive.fewest_aps(keys, 0.8) > naive.fewest_aps(keys)
+    assert {user.beta for user in plan.users} == {0.5}
+
+
 def paper_plans(usage, beta, layouts, scheme="stochastic"):
     keys = {
         "venue": {"width_m": 100, "depth_m": 100},
