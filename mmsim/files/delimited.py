@@ -15,7 +15,8 @@ SPACES, WIDE_SPACES = " ", "  "
 # Of readings that are equally good, the earliest is taken.
 _DELIMITERS = ("\t", ";", ",", "|", SPACES, WIDE_SPACES)
 _DECLARATION = re.compile(r'\s*"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
-_COMMENT_MARK = re.compile(r" *(?:#+|%+|//) *")
+# A spreadsheet's #N/A, #DIV/0! and ##### are cells gone wrong, not comments.
+_COMMENT_MARK = re.compile(r" *(?!#N/A|#[A-Z/0]+[!?]|###+[,;\t]-?\d)(?:#+|%+|//) *")
 _SPACED_CELL = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+(?: [(\[][^)\]]*[)\]])?)')
 
 

@@ -7,11 +7,13 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Annotated, Literal
+from typing import Annotated, Literal, TypeVar
 
 from pydantic import Field
 
 from mmsim.arrays import Floats
+
+Values = TypeVar("Values", float, Floats)
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,7 @@ class Unit:
     size: float = 1
     per: float = 1
 
-    def convert(self, values: Floats, to: Unit) -> Floats:
+    def convert(self, values: Values, to: Unit) -> Values:
         return values if self == to else values * (self.size * to.per) / (self.per * to.size)
 
 
@@ -36,7 +38,7 @@ _SPELLINGS = {
     Unit("m", 254, 10_000): 'in inch inches "',
     Unit("m", 3048, 10_000): "ft foot feet '",
     Unit("m", 9144, 10_000): "yd yard yards",
-    Unit("s"): "s sec secs second seconds",
+    Unit("s"): "s sec secs second seconds hh:mm:ss",
     Unit("s", per=1e3): "ms msec millis millisecond milliseconds",
     Unit("s", per=1e6): "us μs usec micros microsecond microseconds",
     Unit("s", per=1e9): "ns nsec nanos nanosecond nanoseconds",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from statistics import fmean, median_high
 
 from mmsim.files.labels import UNITS, parse_label
@@ -51,6 +52,8 @@ def _named_header(rows: Sequence[Row], numbers: list[int], expected: Sequence[st
             words_follow = below is not cells and not any(map(looks_numeric, below))
             if not mark or (_as_wide(below, cells) and not words_follow):
                 merits[index] = (matches, not mark, _as_wide(below, cells), not words_follow)
+                if matches > 1 and not mark and _as_wide(below, cells) and not words_follow:
+                    break  # data begin here, and a second table further down must not displace them
     return max(merits, key=merits.__getitem__, default=None)
 
 
@@ -87,7 +90,16 @@ def _with_units(header: list[str], below: list[str]) -> list[str] | None:
 
 def _matches(cells: list[str], expected: Sequence[str]) -> int:
     labels = [parse_label(cell) for cell in cells if 0 < len(cell) < 80]
+    labels = [label for label in labels if label.stem in _stems(tuple(expected))]
+    if not labels:
+        return 0
     return sum(any(label.answers(asked) for label in labels) for asked in map(parse_label, expected))
+
+
+@lru_cache(maxsize=8)
+def _stems(expected: tuple[str, ...]) -> set[str]:
+    """To pass quickly over the many rows that hold no expected name."""
+    return {stem for label in map(parse_label, expected) for stem in (label.stem, label.stem + label.unit)}
 
 
 def _filled(cells: list[str]) -> int:

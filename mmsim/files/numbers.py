@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import re
 from collections.abc import Callable
 from datetime import UTC, datetime
+from functools import cached_property
 
 import numpy as np
 
@@ -16,10 +18,9 @@ from mmsim.files.labels import UNITS, Unit
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _NUMBER_AND_UNIT = re.compile(rf"'?([-+]?[.,]?\d(?:[\d.,]|[ '’](?=\d{{3}}))*{_EXPONENT}) ?(\D*)")
 _CLOCK = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
-_LOOKALIKES = str.maketrans("\u2212\u2013\u00a0\u202f\u2009", "--   ")
-_OTHER_MARK = {".": ",", ",": "."}
+_LOOKALIKES = str.maketrans("\u2212\u2013\u00a0\u202f\u2009．－", "--   .-")
 # 1,234 and 1.234 may each be a little over one, or over a thousand.
-_TWO_WAY = re.compile(r"^'?[-+\u2212]?[1-9]\d{0,2}([.,])\d{3}(?![\d.,eE])", re.MULTILINE)
+_TWO_WAY = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 
 
 def looks_numeric(cell: str) -> bool:
@@ -31,20 +32,29 @@ class Notation:
     """What some cells, given one to a line, reveal of their decimal mark."""
 
     def __init__(self, lines: str) -> None:
-        self.decimal_marks = {mark for mark in ".," if mark in lines and self._is_decimal(mark, lines)}
-        self.grouping_marks = {mark for mark in ".," if mark in lines and self._is_grouping(mark, lines)}
+        self.lines = lines
 
-    @staticmethod
-    def _is_decimal(mark: str, lines: str) -> bool:
-        one_way = rf"(?![1-9]\d{{0,2}}[{mark}]\d{{3}}(?![\deE]))[\d{_OTHER_MARK[mark]}]*[{mark}]\d+"
-        return bool(
-            re.search(rf"^[-+\u2212]?{one_way}{_EXPONENT} ?(?:[a-z°%]{{1,3}})?$", lines, re.MULTILINE)
-        )
+    @cached_property
+    def decimal_marks(self) -> set[str]:
+        one_way = r"(?![1-9]\d{0,2}MARK\d{3}(?![\deE]))(?:\d|OTHER)*MARK\d+"
+        return self._marks_in(rf"{one_way}{_EXPONENT} ?(?:[a-z°%]{{1,3}})?")
 
-    @staticmethod
-    def _is_grouping(mark: str, lines: str) -> bool:
-        grouped = rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+(?:[{mark}]\d{{3}}|[{_OTHER_MARK[mark]}]\d+)"
-        return bool(re.search(rf"^[-+\u2212]?{grouped}$", lines, re.MULTILINE))
+    @cached_property
+    def grouping_marks(self) -> set[str]:
+        return self._marks_in(r"[1-9]\d{0,2}(?:MARK\d{3})+(?:MARK\d{3}|OTHER\d+)")
+
+    @cached_property
+    def two_way_marks(self) -> set[str]:
+        return self._marks_in(r"[1-9]\d{0,2}MARK\d{3}(?![\d.,eE]).*")
+
+    def _marks_in(self, form: str) -> set[str]:
+        """The marks for which some cell has this form, where OTHER stands for the other mark."""
+        found = set()
+        for mark, other in (".,", ",."):
+            pattern = form.replace("MARK", f"[{mark}]").replace("OTHER", f"[{other}]")
+            if mark in self.lines and re.search(rf"(?m)^'?[-+\u2212]?{pattern}$", self.lines):
+                found.add(mark)
+        return found
 
 
 class NumberColumn:
@@ -52,21 +62,23 @@ class NumberColumn:
 
     def __init__(self, cells: list[str], delimiter: str, table_notation: Callable[[], Notation]) -> None:
         self._cells = cells
-        self._lines = "\n".join(cells)
+        self._notation = Notation("\n".join(cells))
         self._delimiter = delimiter
         self._table_notation = table_notation
         self._is_decimal: dict[str, bool | None] = {}
 
-    def all_at_once(self) -> Floats | None:
-        """The values if every cell is a bare number, else None: :meth:`read` then takes each in turn."""
-        if "_" in self._lines or not all(map(self._marks_decimals, set(_TWO_WAY.findall(self._lines)))):
-            return None
-        cells = [cell.replace(",", ".") for cell in self._cells] if "," in self._lines else self._cells
+    def bare_values(self) -> Floats:
+        """The quick way, for cells that are bare numbers. The others are NaN here, and left to `read`."""
+        lines = self._notation.lines
+        cells = [cell.replace(",", ".") for cell in self._cells] if "," in lines else self._cells
         try:
             values = np.fromiter(map(float, cells), float, len(cells))
+            points_only = self._delimiter != ";" and "," not in self._table_notation().lines
         except ValueError:
-            return None
-        return values if np.isfinite(values).all() else None
+            values, points_only = np.fromiter(map(_float_or_nan, cells), float, len(cells)), False
+        in_no_doubt = points_only or all(map(self._marks_decimals, self._notation.two_way_marks))
+        # Python alone reads 1_000 as a number.
+        return np.where(np.isfinite(values) & in_no_doubt & ("_" not in lines), values, np.nan)
 
     def read(self, cell: str, base: str) -> tuple[float, Unit | None]:
         """The value of a cell that holds a quantity measured in ``base``, and its own unit if it has one."""
@@ -74,13 +86,13 @@ class NumberColumn:
             return seconds, UNITS["s"]
         match = _NUMBER_AND_UNIT.fullmatch(cell.translate(_LOOKALIKES))
         unit = UNITS.get(match[2].casefold()) if match else None
-        if match and (not match[2] or (unit and unit.base == base)):
-            with contextlib.suppress(_NotANumber):
-                return self._value(match[1]), unit
+        fits = not match or not match[2] or (unit is not None and unit.base == base)
+        if match and fits and math.isfinite(value := self._value(match[1])):
+            return value, unit
         raise InputError(f"'{cell[:40]}' is not a number", cure="Write a plain number, such as 12.5.")
 
     def _value(self, digits: str) -> float:
-        if two_way := _TWO_WAY.match(digits):
+        if two_way := _TWO_WAY.fullmatch(digits):
             mark = two_way[1]
             decimal, grouped = digits.replace(mark, "."), digits.replace(mark, "")
             if self._marks_decimals(mark) is None:
@@ -90,13 +102,7 @@ class NumberColumn:
             digits = decimal if self._marks_decimals(mark) else grouped
         elif groups := re.fullmatch(r"[-+]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", digits):
             digits = digits.replace(groups[1], "")
-        try:
-            value = float(digits.replace(",", "."))
-        except ValueError:
-            raise _NotANumber from None
-        if not np.isfinite(value):
-            raise _NotANumber
-        return value
+        return _float_or_nan(digits.replace(",", "."))
 
     def _marks_decimals(self, mark: str) -> bool | None:
         """Whether the mark in a number like 1,234 is decimal. None if the file does not tell."""
@@ -105,22 +111,29 @@ class NumberColumn:
         return self._is_decimal[mark]
 
     def _weigh(self, mark: str) -> bool | None:
-        for notation_of in (lambda: Notation(self._lines), self._table_notation):
+        for notation_of in (lambda: self._notation, self._table_notation):
             notation = notation_of()
             if mark in notation.grouping_marks:
                 return None if mark in notation.decimal_marks else False
             if notation.decimal_marks:
                 return True if notation.decimal_marks == {mark} else None
-        if len(set(_TWO_WAY.findall(self._lines))) > 1:
+        if len(self._notation.two_way_marks) > 1:
             return None
         # Semicolons are what spreadsheets write where the comma is decimal and 1.200 follows 950.
         if self._delimiter == ";":
-            return True if mark == "," or not re.search(r"^-?\d{3}$", self._lines, re.MULTILINE) else None
+            return (
+                True
+                if mark == "," or not re.search(r"^-?\d{3}$", self._notation.lines, re.MULTILINE)
+                else None
+            )
         return True if mark == "." else None
 
 
-class _NotANumber(Exception):
-    pass
+def _float_or_nan(cell: str) -> float:
+    try:
+        return float(cell)
+    except ValueError:
+        return math.nan
 
 
 def _clock_seconds(cell: str) -> float | None:

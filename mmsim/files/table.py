@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -11,6 +12,7 @@ from itertools import compress, islice
 
 import numpy as np
 
+from mmsim import limits
 from mmsim.arrays import Bools, Floats
 from mmsim.errors import InputError
 from mmsim.files.delimited import SPACES, WIDE_SPACES, read_delimited
@@ -22,6 +24,7 @@ from mmsim.files.text import UNREADABLE, decode_partly, unknown_code_page
 from mmsim.files.workbook import UNCALCULATED, is_workbook, read_workbook
 
 _NO_VALUE = {"nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-"}
+_SUMMARY = re.compile(r"((grand )?totals?|sum|summe|average|mean):?", re.IGNORECASE)
 # How text is kept from being run as a formula, or from losing its leading zeros.
 _GUARDED_TEXT = re.compile(r"""'('*\s*[-=+@].*)|="(.*)\"""", re.DOTALL)
 
@@ -71,7 +74,8 @@ class Table:
             if cell == UNCALCULATED:
                 raise self._uncalculated(cells.index(cell), column)
             guarded = _GUARDED_TEXT.fullmatch(cell)
-            plain[cell] = guarded[1] or guarded[2] if guarded else cell
+            text = guarded[1] or guarded[2] if guarded else cell
+            plain[cell] = unicodedata.normalize("NFC", text).replace("\u00a0", " ")
         return [plain[cell] for cell in cells]
 
     def numbers(self, name: str, default: float | None = None, unit: str | None = None) -> Floats:
@@ -83,15 +87,14 @@ class Table:
         wanted = UNITS.get(parse_label(name).unit, PLAIN)
         written = self._unit(column, wanted, UNITS[unit] if unit else wanted)
         reader = NumberColumn(self._columns[column], self._delimiter, lambda: self._notation)
-        if (values := reader.all_at_once()) is not None:
-            return written.convert(values, wanted)
-        values = np.empty(len(self))
-        for row, cell in enumerate(self._columns[column]):
+        values = written.convert(reader.bare_values(), wanted)
+        for row in np.flatnonzero(np.isnan(values)).tolist():
+            cell = self._columns[column][row]
             if default is not None and (not cell or (math.isnan(default) and cell.lower() in _NO_VALUE)):
                 values[row] = default
             else:
                 value, own_unit = self._number(reader, row, column, wanted)
-                values[row] = (own_unit or written).convert(np.array(value), wanted)
+                values[row] = (own_unit or written).convert(value, wanted)
         return values
 
     def describe_columns(self) -> str:
@@ -164,10 +167,12 @@ def _read(file: InputFile, expected: tuple[str, ...], encoding: str | None) -> T
         delimiter, layout, rows = read_delimited(decode_partly(file, encoding), expected)
     preamble = [" ".join(cells) for _, cells, _ in islice(rows, layout.first_row)]
     lines, cells = _body(rows, layout.header, delimiter)
+    width = len(layout.header)
+    while lines and _SUMMARY.fullmatch(cells[-width]):
+        del lines[-1], cells[-width:]
     if not lines:
         cure = "It needs a header and at least one row of numbers."
         raise InputError("the table has no rows of data", cure=cure)
-    width = len(layout.header)
     return Table(
         file.name, layout.header, preamble, [cells[k::width] for k in range(width)], lines, delimiter
     )
@@ -184,16 +189,18 @@ def _body(rows: Iterable[Row], header: list[str], delimiter: str) -> tuple[list[
     hashed: list[Row] = []
     for line, row, mark in rows:
         if mark:
-            if mark == "#" and len(row) == len(header) and any(map(looks_numeric, row[1:])):
+            if mark[-1] != " " and len(row) == len(header) and any(map(looks_numeric, row[1:])):
                 hashed.append((line, [mark + row[0], *row[1:]], ""))
         elif row != header:  # files joined end to end repeat it
             lines.append(line)
+            if not len(lines) % 1024:
+                limits.TABLE_CELLS.check(len(cells), cure="Split the file, or drop unused columns.")
             cells += row if len(row) == len(header) else _fitted(row, line, header, delimiter)
     if hashed and not lines:
         return _body(hashed, header, delimiter)
     if hashed and (parse_label(header[0]).stem == "id" or not looks_numeric(cells[0])):
         line, row, _ = hashed[0]
-        cure = f'Write "{row[0]}" in quotes to keep the row, or put a space after # to leave it out.'
+        cure = f'Write "{row[0]}" in quotes to keep the row, or put a space after its mark to leave it out.'
         raise InputError(f"'{row[0]}' may be a name or begin a comment", place=f"line {line}", cure=cure)
     return lines, cells
 

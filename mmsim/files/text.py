@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
 import gzip
 import io
 import re
@@ -56,7 +57,7 @@ def decode_partly(file: InputFile, encoding: str | None = None) -> str:
         raise InputError("this is not a text file", file=file.name, cure="Save it as text in UTF-8.")
     # Files joined end to end carry a mark each, and DOS ended files with Ctrl-Z.
     text = text.replace("\ufeff", "").removesuffix("\x1a")
-    return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def unknown_code_page(text: str, *, file: str, place: str) -> InputError:
@@ -91,14 +92,16 @@ def _unmarked_utf16(content: bytes) -> str | None:
 
 
 def _utf8_or_western(content: bytes) -> str:
-    try:
+    with contextlib.suppress(UnicodeDecodeError):
         return content.decode("utf-8")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
+    text = content.decode("utf-8", errors="replace")
+    if len(text) - len(text.encode("ascii", errors="ignore")) >= 4 * text.count(UNREADABLE):
+        return text  # UTF-8 with a stray byte or two
+    text = content.decode("cp1252", errors="replace")
     if all(_is_western(word) for word in set(_ACCENTED_WORD.findall(text))):
         return text
-    # A degree sign in a header is the same byte in nearly every code page.
-    return re.sub(r"[^\x00-\x7f°]", UNREADABLE, text)
+    # A degree sign is the same byte in nearly every code page. In Asian ones, a backslash may end a letter.
+    return re.sub(r"[^\x00-\x7f°]\\?", UNREADABLE, text)
 
 
 def _is_western(word: str) -> bool:
@@ -108,6 +111,7 @@ def _is_western(word: str) -> bool:
     word = word.lstrip("¿¡")
     accented = {letter for letter in word.lower() if not letter.isascii()}
     in_one_alphabet = any(accented <= set(alphabet) for alphabet in _ALPHABETS)
-    mostly_accented = re.search(r"[^A-Za-z]{3}|^[^A-Za-z]{2}$", word)
+    # Greek and Cyrillic come out as runs of accented letters, but hardly of umlauts alone.
+    mostly_accented = re.search(r"[^A-Za-z]{3}|^[^A-Za-z]{2}$", word) and not accented <= set("äöüß")
     capital_inside = re.search(r"[a-zà-ÿ][À-Þ]|Ã[^A-Z]", word)
     return in_one_alphabet and not mostly_accented and not capital_inside

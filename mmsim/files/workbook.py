@@ -69,13 +69,23 @@ def _visible_sheets(content: bytes) -> dict[str, list[Row]]:
 def _texts(sheet: Any) -> list[list[str]]:
     if sheet.parent.read_only:
         sheet.reset_dimensions()  # some programs store a wrong size, which would cut rows off
-    texts = [[_text(cell) for cell in row] for row in sheet.iter_rows()]
+    else:
+        _check_size(sheet.max_row * sheet.max_column)
+    texts, count = [], 0
+    for row in sheet.iter_rows():
+        texts.append([_text(cell) for cell in row])
+        _check_size(count := count + len(row) + 1)
     for merged in getattr(sheet, "merged_cells", ()):
         top = texts[merged.min_row - 1][merged.min_col - 1]
         for row in texts[merged.min_row : merged.max_row]:
             row[merged.min_col - 1] = top
     width = max((index + 1 for row in texts for index, text in enumerate(row) if text), default=0)
+    _check_size(width * len(texts))
     return [row[:width] + [""] * (width - len(row)) for row in texts]
+
+
+def _check_size(cells: int) -> None:
+    limits.TABLE_CELLS.check(cells, cure="Delete stray cells far from the table, or save it as CSV.")
 
 
 def _text(cell: Any) -> str:

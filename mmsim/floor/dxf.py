@@ -11,17 +11,16 @@ from typing import Any
 import numpy as np
 import shapely
 
+from mmsim import limits
 from mmsim.errors import InputError
 from mmsim.files.inputs import InputFile
 from mmsim.files.labels import metres_per
 from mmsim.files.text import decode_partly
 from mmsim.floor.drawing import Drawing, Shape
 from mmsim.floor.keys import PlanKeys
-from mmsim.limits import Limit
 
 BINARY_MARK = b"AutoCAD Binary DXF"
 
-_SHAPES = Limit(2_000_000, "shapes in one floor plan")
 _CURVES = {"LINE", "LWPOLYLINE", "POLYLINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE", "SOLID"}
 _FLATNESS_M = 0.005  # how far the chords may stray from a curve
 _CLOSED_WITHIN_M = 0.001
@@ -64,8 +63,9 @@ def _document(file: InputFile) -> Any:
     if not text.rstrip().endswith("EOF"):
         raise InputError("this DXF file is cut short", cure="Export or copy it again.")
     # DXF names its own code page, so ezdxf gets the bytes wherever it can read them.
-    content = file.content if re.match(rb"[ \d]+\r?\n", file.content) else text.lstrip("\n").encode()
-    return recover.read(io.BytesIO(content))[0]
+    content = file.content if re.match(rb"\s*\d+\s", file.content) else text.encode()
+    lines = map(bytes.rstrip, content.lstrip().splitlines())
+    return recover.read(io.BytesIO(b"\n".join(lines)))[0]
 
 
 def _scale(document: Any, keys: PlanKeys) -> float:
@@ -78,7 +78,7 @@ def _scale(document: Any, keys: PlanKeys) -> float:
         cure = 'Set length_unit = "m", "cm", "mm", "in", "ft" or metres per unit.'
         raise InputError("the drawing does not state its unit", cure=cure)
     exact = {units.IN: "in", units.FT: "ft", units.MM: "mm", units.CM: "cm"}.get(document.units)
-    return metres_per(exact or units.conversion_factor(document.units, units.M))
+    return metres_per(exact or units.conversion_factor(document.units, units.InsertUnits.Meters))
 
 
 def _shapes(document: Any, keys: PlanKeys) -> list[Shape]:
@@ -86,7 +86,7 @@ def _shapes(document: Any, keys: PlanKeys) -> list[Shape]:
 
     scale = _scale(document, keys)
     count = _count(document.modelspace(), {})
-    _SHAPES.check(count, cure="Export only the floor, its walls and its obstacles.")
+    limits.PLAN_SHAPES.check(count, cure="Export only the floor, its walls and its obstacles.")
     shapes = []
     for entity, layer in _curves(document.modelspace(), "0"):
         corners = [(point.x, point.y) for point in path.make_path(entity).flattening(_FLATNESS_M / scale)]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Self
 
@@ -70,7 +70,7 @@ class VenueSettings(PlanKeys):
     outline_height_m: float | None = Field(
         None,
         ge=0,
-        description="The height of the floor's own edge, 0 for an open site. By default it reaches the ceiling.",
+        description="The height of the floor's edge, 0 for an open site. By default it reaches the ceiling.",
     )
 
     @model_validator(mode="after")
@@ -119,7 +119,7 @@ def _height_m(stated_m: float | None, default_m: float = math.inf) -> float:
 
 
 def _written(
-    tables: list[WallSettings] | list[ObstacleSettings], key: str, default_m: float, area: shapely.Geometry
+    tables: Sequence[WallSettings | ObstacleSettings], key: str, default_m: float, area: shapely.Geometry
 ) -> Iterator[Barrier]:
     for number, table in enumerate(tables, 1):
         try:

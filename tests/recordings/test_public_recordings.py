@@ -113,5 +113,5 @@ def test_the_two_bonnmotion_files_give_the_same_paths(load):
     assert len(native) == 10
     for a, b in zip(native, exported, strict=True):
         assert (a.person, a.t_s[0], a.t_s[-1]) == (b.person, b.t_s[0], b.t_s[-1])
-        assert np.interp(t_s, a.t_s, a.x_m) == pytest.approx(np.interp(t_s, b.t_s, b.x_m), abs=1e-6)
-        assert np.interp(t_s, a.t_s, a.y_m) == pytest.approx(np.interp(t_s, b.t_s, b.y_m), abs=1e-6)
+        places_m = [np.interp(t_s, path.t_s, path.x_m + 1j * path.y_m) for path in (a, b)]
+        assert np.abs(places_m[0] - places_m[1]).max() < 1e-6

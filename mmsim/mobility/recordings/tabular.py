@@ -24,10 +24,11 @@ _EXAMPLES = {
 
 
 def table_tracks(file: InputFile, kind: Kind, keys: ImportKeys) -> list[Track]:
-    written = _selected(read_table(file, expected_names(keys), keys.encoding), keys)
+    written = read_table(file, expected_names(keys), keys.encoding)
     keys = _with_pedpy_comments(written, keys)
-    table = with_roles(written, keys)
+    table = _selected(written, with_roles(written, keys), keys)
     _check_columns(table, written, kind)
+    _check_units(table, keys)
     keys.require(*_open_about_time(table, keys), *_open_about_values(table, kind, keys))
     t_s = _times_s(table, keys)
     values = _yaw_deg(table, keys)[:, None] if kind == "headings" else _positions_m(table, keys)
@@ -38,13 +39,17 @@ def table_tracks(file: InputFile, kind: Kind, keys: ImportKeys) -> list[Track]:
     return [track(person, rows) for person, rows in _rows_by_person(table).items()]
 
 
-def _selected(table: Table, keys: ImportKeys) -> Table:
+def _selected(written: Table, table: Table, keys: ImportKeys) -> Table:
+    """The rows that ``where`` asks for. It may call a column by its header or by its role."""
+    keep = np.ones(len(table), bool)
     for name, value in keys.where.items():
-        cells = np.array(table.texts(name)) if isinstance(value, str) else table.numbers(name, np.nan)
-        table = table.only(cells == value)
-        if not len(table):
+        named = table if table.has(name) and not written.has(name) else written
+        keep &= (
+            np.array(named.texts(name)) if isinstance(value, str) else named.numbers(name, np.nan)
+        ) == value
+        if not keep.any():
             raise InputError(f"no row has {name} = {value!r}", cure="Check the key where.")
-    return table
+    return table if keep.all() else table.only(keep)
 
 
 def _with_pedpy_comments(table: Table, keys: ImportKeys) -> ImportKeys:
@@ -60,6 +65,8 @@ def _with_pedpy_comments(table: Table, keys: ImportKeys) -> ImportKeys:
         "up": "z",
         "columns": None if any(table.names) else ["person", "frame", "x", "y"],
     }
+    if table.has("x_m") and table.label("x_m").unit:
+        del stated["length_unit"]
     return keys.model_copy(update={key: value for key, value in stated.items() if getattr(keys, key) is None})
 
 
@@ -74,6 +81,14 @@ def _check_columns(table: Table, written: Table, kind: Kind) -> None:
         return
     cure = f"{written.describe_columns()} Say what they are, in order, as in columns = {_EXAMPLES[kind]}."
     raise InputError(f"no column is known to hold the {missing}", cure=cure)
+
+
+def _check_units(table: Table, keys: ImportKeys) -> None:
+    for key, name in (("time_unit", "t_s"), ("angle_unit", _angle_column(table)), ("length_unit", "x_m")):
+        stated, named = getattr(keys, key), name and table.has(name) and table.label(name).unit
+        if stated and named in UNITS and UNITS.get(stated) != UNITS[named]:
+            cure = "Remove the key, or overrule the header by giving the column a unit in columns."
+            raise InputError(f"{key} is {stated!r}, but the column's name says {named}", cure=cure)
 
 
 def _angle_column(table: Table) -> str | None:

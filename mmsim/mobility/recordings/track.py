@@ -33,7 +33,7 @@ class Track:
 
 
 def recordings_of(track: Track, person: str, kind: Kind, keys: ImportKeys) -> list[Recording]:
-    """One recording, or one for each stretch between long gaps. A lone sample has no duration, and gives none."""
+    """One recording, or one for each stretch between long gaps. A lone sample gives none."""
     rows = _advancing(track, np.flatnonzero(~np.isnan(track.values).any(axis=1) & ~np.isnan(track.t_s)), kind)
     breaks = np.flatnonzero(np.diff(track.t_s[rows]) > (keys.max_gap_s or np.inf) + 1e-6) + 1
     stretches = [stretch for stretch in np.split(rows, breaks) if len(stretch) > 1]

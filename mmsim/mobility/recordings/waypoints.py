@@ -50,7 +50,7 @@ class _Node:
 
 
 def ns2_tracks(text: str, keys: ImportKeys) -> list[Track]:
-    """``set X_``, ``set Y_`` and ``setdest`` commands. As in ns-2, their times order them, not their lines."""
+    """``set X_``, ``set Y_`` and ``setdest`` commands. As in ns-2, time orders them, not the file."""
     commands = list(_ns2_commands(text))
     nodes = {name: _Node() for _, _, name, _, _ in commands}
     for t_s, line, name, verb, numbers in sorted(commands, key=lambda each: (each[0], each[3] == "setdest")):

@@ -1,0 +1,147 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.spatial.transform import Rotation
+
+from mmsim.errors import InputError
+from mmsim.files.inputs import Inputs
+from mmsim.mobility.recordings.source import RecordingSource
+
+
+def test_files_come_by_name_and_people_by_first_row(tmp_path):
+    (tmp_path / "b.csv").write_text("person,t_s,yaw_deg\nz,0,1\ny,0,2\nz,1,3\ny,1,4\n")
+    (tmp_path / "a.csv").write_text("t_s,yaw_deg\n5,170\n6,-170\n")
+    found = RecordingSource(files="*.csv").headings(Inputs(tmp_path))
+    assert [(each.person, *each.yaw_deg) for each in found] == [("a", 170, 190), ("b:z", 1, 3), ("b:y", 2, 4)]
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        ("Time (ms);Yaw (°)\n0;0\n500;90,0\n", {}),
+        (
+            "yaw,timestamp\n0,0\n90,5e8\n",
+            {"time_unit": "ns", "angle_unit": "deg", "sense": "counterclockwise"},
+        ),
+        ("t_s,heading_deg\n0,0\n0.5,270\n", {"sense": "clockwise"}),
+        (f"0 7 0\n10 7 {math.pi / 2}\n", {"columns": ["frame", "", "yaw_rad"], "frame_rate_hz": 20}),
+        ("t,yaw_deg\n0,0\n10,90\n", {"time_unit": "frames", "frame_rate_hz": 20}),
+        ("0,0\n90,500000\n", {"columns": {"t_us": 2, "yaw_deg": 1}}),
+        ("t_s,yaw,pitch\n0,5,0\n0.5,5,90\n", {"columns": {"yaw_deg": "pitch"}}),
+        ("Zeit (ms),Winkel\n0,0\n500,90\n", {"columns": {"t": "Zeit", "yaw_deg": "Winkel"}}),
+        ("Messung 3\nZeit,Winkel\n0,0\n0.5,90\n", {"columns": ["t_s", "yaw_deg"]}),
+        ("eye,t_s,yaw_deg\n0,0,0\n1,0,5\n0,0.5,90\n1,0.5,5\n", {"where": {"eye": 0}}),
+        ("a 0 5\nb 0 0\nb 0.5 90\n", {"columns": ["person", "t_s", "yaw_deg"], "where": {"person": "b"}}),
+        ("time,yaw_deg\n00:00:00,0\n00:00:00.5,90\n", {}),
+        ("t_s,yaw_deg\n0,0\n0,1\n0.1,NaN\n0.2,\n0.5,90\n", {}),
+    ],
+)
+def test_a_quarter_turn_in_half_a_second(read, text, keys):
+    [recording] = read("headings", text, **keys)
+    assert recording.t_s == pytest.approx([0, 0.5])
+    assert recording.yaw_deg == pytest.approx([0, 90])
+
+
+# The tracker's x, y and z axes as columns, in a frame with x ahead, y to the left and z up.
+TRACKERS = [
+    ({"up": "z", "handedness": "right", "forward": "x"}, [[1, 0, 0], [0, 1, 0], [0, 0, 1]]),
+    ({"up": "z", "handedness": "left", "forward": "x"}, [[1, 0, 0], [0, -1, 0], [0, 0, 1]]),
+    ({"up": "z", "handedness": "right", "forward": "y"}, [[0, 1, 0], [-1, 0, 0], [0, 0, 1]]),
+    ({"up": "y", "handedness": "left", "forward": "z"}, [[0, 0, 1], [-1, 0, 0], [0, 1, 0]]),
+    ({"up": "y", "handedness": "right", "forward": "-z"}, [[0, 0, -1], [-1, 0, 0], [0, 1, 0]]),
+]
+
+
+@given(
+    st.sampled_from(TRACKERS),
+    st.tuples(st.floats(-179, 179), st.floats(-80, 80), st.floats(-180, 180)),
+    st.sampled_from(["w,x,y,z", "qx,qy,qz,qw"]),
+)
+def test_quaternions_give_the_heading_whatever_the_axes(read, tracker, yaw_pitch_roll, order):
+    keys, axes = tracker[0], np.array(tracker[1])
+    head = Rotation.from_euler("ZYX", yaw_pitch_roll, degrees=True).as_matrix()
+    parts = Rotation.from_matrix(axes.T @ head @ axes).as_quat(scalar_first=order[0] == "w")
+    rows = [",".join(map(str, [t_s, *sign * parts])) for t_s, sign in enumerate([1, -1, 0])]
+    [recording] = read("headings", "\n".join([f"t_s,{order}", *rows]), **keys)
+    assert recording.yaw_deg == pytest.approx([yaw_pitch_roll[0]] * 2, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        ("t_s,id,X (cm),Y (cm)\n0,1,100,200\n2,1,300,400\n", {}),
+        ("t_s,x,y\n0,0,0\n2,100,100\n", {"length_unit": 0.02, "shift_m": [1, 2]}),
+        ("t_s,x_m,y_m,z_m\n0,1,9,2\n2,3,9,4\n", {"up": "y", "handedness": "left"}),
+        ("t_s,x_m,y_m,z_m\n0,1,9,-2\n2,3,9,-4\n", {"up": "y", "handedness": "right"}),
+        ("# framerate: 25 fps\n# id frame x/cm y/cm z/cm\n1 0 100 200 170\n1 50 300 400 170\n", {}),
+        (
+            "#framerate: 8.00\n#X,Y,Z (in metres)\n\n#ID\tFR\tX\tY\tZ\n1\t0\t1\t2\t0\n1\t16\t3\t4\t0\n",
+            {},
+        ),
+        ("# framerate: 10\n1 0 1 2 0\n1 20 3 4 0\n", {"length_unit": "m"}),
+    ],
+)
+def test_a_short_walk(read, text, keys):
+    [path] = read("paths", text, **keys)
+    assert np.array([path.t_s, path.x_m, path.y_m]).T.tolist() == [[0, 1, 2], [2, 3, 4]]
+
+
+def test_a_gap_is_bridged_unless_it_is_too_long(read):
+    text = "person,t_s,yaw_deg\na,0,0\na,1,0\na,20,0\na,40,0\na,41,0\n"
+    assert [len(each.t_s) for each in read("headings", text)] == [5]
+    pieces = read("headings", text, max_gap_s=1)
+    assert [(each.person, *each.t_s) for each in pieces] == [("a.1", 0, 1), ("a.2", 40, 41)]
+
+
+def test_one_hiccup_of_the_clock_is_dropped_and_a_real_step_back_is_not(read):
+    def with_step_back(back_s):
+        t_s = np.insert(np.arange(2000) / 200, 1001, 5 - back_s)
+        return read("headings", "t_s,yaw_deg\n" + "".join(f"{t},0\n" for t in t_s))
+
+    assert np.array_equal(with_step_back(0.001)[0].t_s, np.arange(2000) / 200)
+    with pytest.raises(InputError, match=r"line 1003: time runs backwards, from 5 s to 4.9 s"):
+        with_step_back(0.1)
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "keys", "message"),
+    [
+        ("headings", "t,yaw\n0,0\n1,1\n", {}, "time_unit = .*angle_unit = .*sense = "),
+        ("headings", "t_s,heading_deg\n0,0\n1,1\n", {}, "Set sense = "),
+        ("headings", "frame,yaw_deg\n0,0\n1,1\n", {}, "Set frame_rate_hz"),
+        ("headings", "t_s,qw,qx,qy,qz\n0,1,0,0,0\n", {}, "up = .*handedness = .*forward = "),
+        (
+            "headings",
+            "t_s,qw,qx,qy,qz\n0,1,2,0,0\n",
+            TRACKERS[0][0],
+            "line 2: the quaternion has length 2.24",
+        ),
+        ("headings", "0,0\n1,1\n", {}, "no header.*columns = "),
+        ("headings", "0,0\n1,1\n", {"columns": ["t_s", "yaws"]}, "'yaws' in columns"),
+        ("headings", "0,0\n1,1\n", {"columns": {"t_s": 0}}, "from 1 to 2"),
+        ("headings", "id,user,t_s,yaw_deg\n1,1,0,0\n", {}, "both 'id' and 'user'"),
+        ("headings", "id,t_s,yaw_deg\n1,0,0\n2,1,0\n", {}, "nobody .* two times"),
+        ("headings", "person,t_s,yaw_deg\na,0,0\n,1,0\n", {}, "line 3: this row names no person"),
+        ("headings", "person,t_s,yaw_deg\na,1,0\nb,0,0\na,0,0\n", {}, "line 4: time runs backwards for 'a'"),
+        ("headings", "who,t_s,yaw_deg\na,0,0\nb,0,90\na,1,0\nb,1,90\n", {}, "repeat a time.*several people"),
+        ("headings", "t_s,yaw_deg\n0,0\n1,0\n", {"where": {"t_s": 5}}, "no row has t_s = 5"),
+        ("headings", "t_s,yaw_deg\n0,0\n1,0\n", {"angle_unit": "rad"}, "angle_unit is 'rad', but .* deg"),
+        ("paths", "t_s,x,y\n0,0,0\n1,1,1\n", {}, "Set length_unit"),
+        ("paths", "t_s,x_m,y_m,z_m\n0,0,0,0\n", {}, "Set up"),
+        ("paths", "t_s,w,x,y,z\n0,1,0,0,0\n", {}, "no column is known to hold the position"),
+    ],
+)
+def test_what_cannot_be_known_is_asked_for(read, kind, text, keys, message):
+    with pytest.raises(InputError, match=rf"walk.csv: .*{message}"):
+        read(kind, text, **keys)
+
+
+def test_a_changed_file_is_read_anew_and_a_recording_cannot_be_changed(read):
+    [first] = read("headings", "t_s,yaw_deg\n0,0\n1,1\n")
+    [second] = read("headings", "t_s,yaw_deg\n0,0\n1,2\n")
+    assert (first.yaw_deg[1], second.yaw_deg[1]) == (1, 2)
+    with pytest.raises(ValueError, match="read-only"):
+        second.yaw_deg[0] = 5
