@@ -13,11 +13,12 @@ from typing import Any
 
 from mmsim.campaign.job import Job
 from mmsim.campaign.manifest import Manifest, Point
+from mmsim.campaign.plotting import select
 from mmsim.campaign.points import canonical, expand, names_of, run_name
 from mmsim.campaign.schema import CampaignSettings, Keys, dotted
-from mmsim.campaign.selection import select
 from mmsim.errors import InputError, suggest
 from mmsim.files.inputs import InputFile, Inputs
+from mmsim.planner.planning import check_plannable
 from mmsim.scenario.scenario import Scenario
 from mmsim.scenario.source import ScenarioSource, read_toml
 from mmsim.simulation.changes import check_events
@@ -112,6 +113,7 @@ def _checked_point(job: Job, number: int, name: str, file: str) -> Point:
     inputs.asked.clear()
     try:
         scenario = job.scenario(number, 0)
+        check_plannable(scenario)
         check_events(scenario)
     except InputError as error:
         if not values:

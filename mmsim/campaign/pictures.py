@@ -9,6 +9,7 @@ from mmsim.api import REPORT_NAME
 from mmsim.campaign.folder import figure_path, note_figures
 from mmsim.campaign.manifest import Manifest
 from mmsim.campaign.metrics import METRICS
+from mmsim.campaign.plotting import draw_metric
 from mmsim.campaign.points import canonical, cell
 from mmsim.campaign.results import CampaignResults
 from mmsim.campaign.schema import FigureSettings, Keys
@@ -46,7 +47,10 @@ def _draw(results: CampaignResults, settings: FigureSettings) -> tuple[str, str]
     """Save one figure. Returns it as an image for the page, and in words."""
     figure = new_figure(SWEEP_SIZE)
     ax = figure.subplots()
-    results.plot(settings.metric, settings.against, where=settings.where, over=settings.over, ax=ax)
+    over = settings.over or results.manifest.settings.average_over
+    draw_metric(
+        results.manifest, results.summary(over), settings.metric, settings.against, settings.where, over, ax
+    )
     ax.set_title(plain(settings.title, 90), loc="left", fontsize=LABEL_PT + 1, color=INK)
     image = page_image(figure)
     save_image(figure, figure_path(results.folder, settings.name))

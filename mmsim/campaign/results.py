@@ -9,10 +9,9 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
-from mmsim.campaign.metrics import METRICS, check_metric
+from mmsim.campaign.plotting import draw_metric
 from mmsim.campaign.points import run_name
 from mmsim.campaign.schema import Over
-from mmsim.campaign.selection import select
 from mmsim.campaign.store import Store, open_store
 from mmsim.campaign.tables import Rows, difference_rows, run_rows, summary_rows
 from mmsim.errors import InputError, suggest
@@ -86,17 +85,13 @@ class CampaignResults:
         over: Over | None = None,
         ax: Axes | None = None,
     ) -> Axes:
-        """A metric against a swept key, with a line for each setting of the keys that ``where`` leaves free."""
-        from mmsim.report.campaign_plot import plot_sweep
+        """A metric against a swept key, with a line for each setting of the keys not in ``where``."""
+        from mmsim.report.lettering import supply_fonts
 
-        check_metric(metric, self.manifest.settings.plan_only, "metric")
-        chosen = select([point.values for point in self.manifest.points], against, where or {})
-        shown = self.summary(over).iloc[chosen]
-        lines = [key for key in self.keys if key != against and shown[key].nunique(dropna=False) > 1]
-        label, feasible_only = METRICS[metric].label, self._over(over) == "feasible"
-        return plot_sweep(
-            shown, metric, against, lines=lines, label=label, feasible_only=feasible_only, ax=ax
-        )
+        over = self._over(over)
+        ax = draw_metric(self.manifest, self.summary(over), metric, against, where or {}, over, ax)
+        supply_fonts(ax)
+        return ax
 
     def notes(self) -> list[str]:
         """What a reader of the means must know."""

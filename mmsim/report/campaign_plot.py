@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mmsim.report.lettering import plain, supply_fonts
+from mmsim.report.lettering import plain
 from mmsim.report.style import GREY, INK, PALETTE, SMALL_PT, Size, dress, key, new_pyplot_axes, say
 
 if TYPE_CHECKING:
@@ -59,7 +59,6 @@ def plot_sweep(
     _limit_to_means(ax, bounds[:, 0])
     dress(ax, plain(against), plain(label or metric))
     _add_legend(ax, series, lines, bool(is_hollow.any()), feasible_only)
-    supply_fonts(ax)
     return ax
 
 

@@ -75,6 +75,7 @@ def test_a_file_is_read_as_people_save_it(campaign, encoding):
         ('[sweep]\n"users.height_m" = [1, 9]', "above the highest site"),
         ('[sweep]\n"access_points.positions" = ["sites.csv", "gone.csv"]', "gone.csv: cannot be read"),
         ('[sweep]\nevents = [[{ at_s = 1, fail = "ap9" }]]', "ap9"),
+        ("[sweep]\nplanner.scenarios = [5000, 3]", "at planner.scenarios = 3"),
         ('[sweep]\n"users.beta" = 0.5', "needs a list"),
         ('[sweep]\n"users.beta" = []', "needs a list"),
         ('[sweep]\n"users.beta" = [0.5, 0.5]', "listed 2 times"),

@@ -1,13 +1,39 @@
-"""Which points a plot shows."""
+"""Which points and lines a plot shows."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from mmsim.campaign.manifest import Manifest
+from mmsim.campaign.metrics import METRICS, check_metric
 from mmsim.campaign.points import canonical, swept_keys
-from mmsim.campaign.schema import Keys
+from mmsim.campaign.schema import Keys, Over
 from mmsim.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+
+def draw_metric(
+    manifest: Manifest,
+    summary: DataFrame,
+    metric: str,
+    against: str,
+    where: Mapping[str, Any],
+    over: Over,
+    ax: Axes | None,
+) -> Axes:
+    from mmsim.report.campaign_plot import plot_sweep
+
+    check_metric(metric, manifest.settings.plan_only, "metric")
+    shown = summary.iloc[select([point.values for point in manifest.points], against, where)]
+    lines = [key for key in manifest.keys if key != against and shown[key].nunique(dropna=False) > 1]
+    label = METRICS[metric].label
+    return plot_sweep(
+        shown, metric, against, lines=lines, label=label, feasible_only=over == "feasible", ax=ax
+    )
 
 
 def select(points: Sequence[Keys], against: str, where: Mapping[str, Any]) -> list[int]:
