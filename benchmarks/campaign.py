@@ -32,7 +32,7 @@ class Cost(NamedTuple):
 
 
 def measure(file, folder, runs, workers, report=True):
-    command = [sys.executable, "-c", "from mmsim.cli import main; main()", "campaign", file, "-o", folder]
+    command = [sys.executable, "-m", "mmsim", "campaign", file, "-o", folder]
     command += ["--set", f"runs={runs}", "--workers", str(workers), *([] if report else ["--no-report"])]
     started, parent_mb, worker_mb = time.perf_counter(), 0.0, 0.0
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:

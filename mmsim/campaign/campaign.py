@@ -113,8 +113,7 @@ def _checked_point(job: Job, number: int, name: str, file: str) -> Point:
     inputs.asked.clear()
     try:
         scenario = job.scenario(number, 0)
-        check_plannable(scenario)
-        check_events(scenario)
+        _check_runnable(scenario)
     except InputError as error:
         if not values:
             raise
@@ -127,6 +126,16 @@ def _checked_point(job: Job, number: int, name: str, file: str) -> Point:
     return Point(
         name=name, values=values, fingerprint=fingerprint[:32], inputs=digests, runs=job.settings.runs
     )
+
+
+def _check_runnable(scenario: Scenario) -> None:
+    check_events(scenario)
+    try:
+        check_plannable(scenario)
+    except InputError:
+        raise
+    except Exception:
+        return  # a fault in the code of a user's model: this point's runs record it, and the others go on
 
 
 def _leaves(value: Any, path: str = "") -> Keys:

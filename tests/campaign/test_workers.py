@@ -32,12 +32,14 @@ run_campaign(*sys.argv[1:], workers=2, report=False, progress=lambda done, total
 def unruly_model():
     """Defined as in a notebook, where no worker can import it."""
 
+    parent = os.getpid()
+
     class Unruly(OrientationModel, name="unruly"):
         does: str
 
         def cumulative(self, angle_deg):
             print("noise on standard output")
-            if self.does == "die":
+            if self.does == "die" and os.getpid() != parent:
                 os._exit(9)
             if self.does == "raise":
                 raise ZeroDivisionError("by design")
