@@ -39,9 +39,7 @@ def fit(
     if as_json:
         print_json(fitted.to_json())
         return
-    say(
-        f"Fitted to {len(fitted.people):,} recordings. Errors are in the coverage of people left out of the fit."
-    )
+    say(f"Fitted to {len(fitted.people):,} recordings. Errors are in the coverage of people left out.")
     rows = [
         (each.label, figure(each.error, ".4f"), figure(each.mean_error, ".4f")) for each in fitted.ranking
     ]

@@ -1,0 +1,38 @@
+import ast
+from pathlib import Path
+
+import mmsim
+
+PACKAGE = Path(mmsim.__file__).parent
+LAYERS = [
+    *("version", "errors", "arrays", "limits", "streams", "processes", "files", "settings"),
+    *("radio", "floor", "mobility", "scenario", "planner", "trace", "simulation", "analysis", "report"),
+    *("examples", "api", "campaign", "cli", "__main__", "__init__"),
+]
+
+
+def imports():
+    for path in PACKAGE.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.partition(".")[0] == "mmsim":
+                for alias in node.names:
+                    yield path.relative_to(PACKAGE), f"{node.module}.{alias.name}"
+
+
+def test_imports_point_one_way():
+    for path, name in imports():
+        assert LAYERS.index(name.split(".")[1]) <= LAYERS.index(path.parts[0].removesuffix(".py")), (
+            path,
+            name,
+        )
+
+
+def test_no_module_reaches_for_anothers_private_names():
+    assert [(path, name) for path, name in imports() if "._" in name and not name.endswith("__")] == []
+
+
+def test_every_exported_name_exists_and_is_documented():
+    reference = (PACKAGE.parent / "docs/python.md").read_text(encoding="utf-8")
+    for name in mmsim.__all__:
+        assert getattr(mmsim, name).__doc__
+        assert f"`{name}" in reference

@@ -1,0 +1,92 @@
+"""The manual's examples run, page by page, in an empty folder; and its references match the code."""
+
+import json
+import re
+import shlex
+import subprocess
+import sys
+import tomllib
+import types
+from pathlib import Path
+
+import jsonschema
+import pytest
+import typer
+
+import mmsim
+from mmsim import limits
+from mmsim.cli.main import app
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r'^```(\w*)(?: title="([^"]+)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)
+
+
+def text_of(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=lambda page: page.stem
+)
+def test_examples_run(page, mmsim_cli, monkeypatch):
+    monkeypatch.setattr(mmsim.OrientationModel, "members", dict(mmsim.OrientationModel.members))
+    script = types.ModuleType("example")
+    for language, title, code in BLOCK.findall(text_of(page)):
+        if title:
+            Path(title).parent.mkdir(parents=True, exist_ok=True)
+            Path(title).write_text(code, encoding="utf-8")
+        elif language == "toml":
+            tomllib.loads(code)
+        elif language == "python":
+            exec(compile(code, page, "exec", dont_inherit=True), vars(script))
+        elif language == "sh":
+            for line in re.findall(r"^mmsim .*", code.replace("\\\n", " "), re.MULTILINE):
+                outcome = mmsim_cli(*shlex.split(line, comments=True)[1:])
+                expected = re.search(r"# exits? (?:with )?(\d)", line)
+                assert outcome.status == (int(expected[1]) if expected else 0), (line, outcome)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)", BLOCK.sub("", text_of(page))):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", text_of(target), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings], (
+                path
+            )
+
+
+def test_the_readme_lists_every_page():
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in text_of("README.md")] == []
+
+
+def test_the_key_reference_and_schemas_are_up_to_date():
+    # In a process of its own, which knows no models that other tests have added.
+    stale = "print([p.name for p, text in generated().items() if p.read_text(encoding='utf-8') != text])"
+    command = [sys.executable, "-c", f"from docs.reference import generated; {stale}"]
+    assert subprocess.check_output(command, cwd=ROOT, text=True) == "[]\n", "run python -m docs.reference"
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("scenarios/*/*.toml")), ids=lambda path: path.parent.name)
+def test_the_schemas_take_the_examples_and_refuse_a_misspelt_key(path):
+    keys = tomllib.loads(text_of(path))
+    schema = json.loads(text_of(f"docs/{'campaign' if 'scenario' in keys else 'scenario'}.schema.json"))
+    jsonschema.validate(keys, schema)
+    with pytest.raises(jsonschema.ValidationError):
+        jsonschema.validate(keys | {"sead": 1}, schema)
+
+
+def test_every_command_and_option_is_documented():
+    reference = text_of("docs/commands.md")
+    for name, command in typer.main.get_command(app).commands.items():
+        assert f"`mmsim {name}" in reference
+        for flags in (parameter.opts for parameter in command.params if parameter.opts[0].startswith("-")):
+            assert any(re.search(rf"[`\[ ]{flag}\b", reference) for flag in flags), flags
+
+
+def test_every_limit_is_stated():
+    for limit in (each for each in vars(limits).values() if isinstance(each, limits.Limit)):
+        assert f"| {limit.what} | {limit.most:,} |" in text_of("docs/limits.md")
