@@ -50,25 +50,29 @@ def _family(models: list[Schema], definitions: Schema, path: str, described: set
     for model in models:
         for key, value in model["properties"].items():
             holders.setdefault(json.dumps([key, value]), []).append(model["properties"]["model"]["default"])
+    required = {key for model in models for key in model.get("required", ())}
     tables: dict[tuple[str, ...], Schema] = {}
     for text, names in sorted(holders.items(), key=lambda item: -len(item[1])):
         key, value = json.loads(text)
         if key != "model":
-            tables.setdefault(tuple(names), {"properties": {}})["properties"][key] = value
+            table = tables.setdefault(tuple(names), {"properties": {}, "required": required})
+            table["properties"][key] = value
     every = [model["properties"]["model"]["default"] for model in models]
     yield f"### `{path}`\n\n`model` is one of {', '.join(f'`{name}`' for name in every)}.\n"
+    nested: list[str] = []
     for names, table in tables.items():
         _, keys, *inner = _sections(table, definitions, path, described)
         yield f"Keys of {'all' if len(names) == len(every) else ', '.join(f'`{name}`' for name in names)}:\n"
-        yield from (keys, *inner)
+        yield keys
+        nested += inner
+    yield from nested
 
 
 def _key_table(table: Schema, columns: Schema) -> str:
     rows = ["| Key | Value | Default | Meaning |", "|---|---|---|---|"]
     for key, value in table["properties"].items():
         default = "" if value.get("default") is None else f"`{json.dumps(value['default'])}`"
-        is_required = "default" not in value and "$ref" not in value
-        default = "required" if is_required or key in table.get("required", ()) else default
+        default = "required" if key in table.get("required", ()) else default
         meaning = value["description"].replace("|", r"\|")
         rows.append(f"| `{key}`{' †' if key in columns else ''} | {_kind(value)} | {default} | {meaning} |")
     return "\n".join(rows) + "\n"
