@@ -16,13 +16,13 @@ def angle_grid_deg(narrowest_sigma_deg: float) -> Floats:
     return np.linspace(-180.0, 180.0, cells, endpoint=False)
 
 
-def normal_density(grid_deg: Floats, mean_deg: Floats | float, sigma_deg: Floats | float) -> Floats:
-    """Wrapped normal densities on a grid (the last axis), scaled to a mean of 1."""
-    orders = np.arange(len(grid_deg) // 2 + 1)
-    mean = np.radians(np.asarray(mean_deg)[..., None] - grid_deg[0])
-    sigma = np.radians(np.asarray(sigma_deg)[..., None])
-    # The Fourier coefficients of a wrapped law are its characteristic function at whole numbers.
-    return np.fft.irfft(np.exp(-0.5 * (orders * sigma) ** 2 - 1j * orders * mean), norm="forward")
+def normal_mixture(grid_deg: Floats, means_deg: Floats, sigmas_deg: Floats, weights: Floats) -> Floats:
+    """The density on a grid of a mixture of wrapped normal laws, or of one for each row of weights."""
+    means, sigmas = np.radians(means_deg - grid_deg[0])[:, None], np.radians(sigmas_deg)[:, None]
+    # A wrapped law's Fourier coefficients are its characteristic function, which soon falls below 1e-17.
+    orders = np.arange(min(len(grid_deg) // 2, int(9 / sigmas.min())) + 1)
+    spectrum = weights @ np.exp(-0.5 * (orders * sigmas) ** 2 - 1j * orders * means)
+    return np.fft.irfft(spectrum, len(grid_deg), norm="forward")
 
 
 def blurred(density: Floats, sigma_deg: float) -> Floats:

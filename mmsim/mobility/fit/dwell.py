@@ -1,52 +1,63 @@
-"""The fit of the dwell-and-turn model, by expectation-maximisation on people's histograms."""
+"""The fit of the dwell-and-turn model: evenly spaced targets, which each person weighs in their own way.
+
+Real people favour directions of their own, anywhere. With many targets and Dirichlet weights, a person's
+share of time in any arc follows nearly a beta law, whose long tail is what a promise about people needs.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from mmsim.arrays import Floats
-from mmsim.mobility.circular_law import normal_density, passing_probability
-from mmsim.mobility.fit.evidence import CELL_DEG, CELLS, GRID_DEG, Evidence
-from mmsim.mobility.fit.newcomer import deviation, direction_deviation_deg
-from mmsim.mobility.orientations.dwell import MOST_WEIGHT_SPREAD, Dwell
-from mmsim.mobility.spread import MOST_CENTRE_SPREAD_DEG, MOST_WIDTH_SPREAD
+from mmsim.mobility.circular_law import normal_mixture, passing_probability
+from mmsim.mobility.fit.evidence import CELL_DEG, GRID_DEG, Evidence, arc_coverage
+from mmsim.mobility.fit.newcomer import deviation
+from mmsim.mobility.orientations.dwell import MOST_PAUSE_TAIL, MOST_WEIGHT_SPREAD, Dwell, personal_weights
+from mmsim.radio.angles import wrap_deg
+from mmsim.streams import Streams
 
-_ROUNDS = 60
-_UNIT_VECTORS = np.exp(1j * np.radians(GRID_DEG))
-_SCATTER_RANGE_DEG = (1.5 * CELL_DEG, 120.0)
-
-
-class _Targets(NamedTuple):
-    directions_deg: Floats
-    sigmas_deg: Floats
-    weights: Floats  # shape (people, targets)
-
-    def shapes(self) -> Floats:
-        return np.maximum(normal_density(GRID_DEG, self.directions_deg, self.sigmas_deg), 1e-12) / CELLS
+_ROUNDS = 40
+_TRIAL_PEOPLE = 256
+_STRAY_SHARE = 0.001  # of the time, that may lie beyond the outermost target on either side
+_LEAST_WEIGHT = 1e-5
+_BLURS = (1, 3)  # in spacings of the targets
 
 
 def fit_dwell(people: Sequence[Evidence], allowance: float, targets: int) -> Dwell:
-    mass = np.array([person.mass for person in people])
-    mass = mass if allowance else mass.mean(axis=0, keepdims=True)
+    masses = np.array([person.mass for person in people])
+    directions_deg, sigma_deg = _lay_out(masses.mean(axis=0), targets)
+    shapes = normal_mixture(GRID_DEG, directions_deg, np.full(targets, sigma_deg), np.eye(targets))
+    shapes = shapes.clip(1e-12) / len(GRID_DEG)
     speed_deg_s, turning_share = _pace(people)
-    fitted = _first_guess(mass, targets)
-    for _ in range(_ROUNDS):
-        fitted = _improved(fitted, mass, turning_share)
-    weights = fitted.weights.mean(axis=0)
-    mean_turn_deg = CELL_DEG * passing_probability(fitted.weights @ fitted.shapes()).sum(axis=1).mean()
-    mean_pause_s = mean_turn_deg / speed_deg_s * (1 - turning_share) / turning_share
-    tail = 1.0
-    rows = zip(fitted.directions_deg.tolist(), fitted.sigmas_deg.tolist(), weights.tolist(), strict=True)
-    keys = {
-        "targets": [{"direction_deg": d, "sigma_deg": s, "weight": w} for d, s, w in rows],
-        "turn_speed_deg_s": speed_deg_s,
-        "pause_s": float(np.clip(mean_pause_s * np.exp(-(tail**2) / 2), 0.001, 1e6)),
-        "pause_tail": tail,
-    }
-    return Dwell.parse(keys | _spread(fitted, mass, turning_share, allowance))
+    own_weights = _own_weights(masses if allowance else masses.mean(axis=0)[None], shapes, turning_share)
+    # The mean pause, as the angle that would be turned in it.
+    mean_turn_deg = CELL_DEG * passing_probability(own_weights @ shapes).sum(axis=1).mean()
+    pause_deg = mean_turn_deg * (1 - turning_share) / turning_share
+    weights, spread = own_weights[0], {}
+    if allowance:
+        weights = _newcomer_weights(own_weights, directions_deg, 2 * sigma_deg)
+        spread = {"weight_spread": _weight_spread(masses, weights, shapes, pause_deg, allowance)}
+    aims = [
+        {"direction_deg": direction_deg, "weight": weight, "sigma_deg": sigma_deg}
+        for direction_deg, weight in zip(directions_deg.tolist(), weights.tolist(), strict=True)
+        if weight > _LEAST_WEIGHT
+    ]
+    pauses = _pauses(people, pause_deg / speed_deg_s)
+    return Dwell.parse({"targets": aims, "turn_speed_deg_s": speed_deg_s, **pauses, **spread})
+
+
+def _lay_out(mass: Floats, targets: int) -> tuple[Floats, float]:
+    """Directions that span the headings seen, with one to spare on each side, and a scatter that joins them."""
+    mean_deg = np.degrees(np.angle(mass @ np.exp(1j * np.radians(GRID_DEG))))
+    angles_deg = wrap_deg(GRID_DEG - mean_deg)
+    order = np.argsort(angles_deg)
+    first, last = angles_deg[order][np.searchsorted(np.cumsum(mass[order]), [_STRAY_SHARE, 1 - _STRAY_SHARE])]
+    spacing_deg = float(np.clip(np.ceil((last - first) / (targets - 3)), 2, 360 / targets))
+    middle_deg = np.round(mean_deg + (first + last) / 2)
+    directions_deg = middle_deg + spacing_deg * (np.arange(targets) - targets // 2)
+    return np.sort(wrap_deg(directions_deg)), spacing_deg / 2
 
 
 def _pace(people: Sequence[Evidence]) -> tuple[float, float]:
@@ -58,55 +69,56 @@ def _pace(people: Sequence[Evidence]) -> tuple[float, float]:
     return speed_deg_s, min(mean / speed_deg_s, 0.9)
 
 
-def _first_guess(mass: Floats, targets: int) -> _Targets:
-    """Targets at the peaks of what the earlier ones leave unexplained."""
-    left, directions_deg = mass.mean(axis=0), []
-    near = normal_density(GRID_DEG, GRID_DEG, 25.0)
-    for _ in range(targets):
-        peak = np.argmax(near @ left)
-        directions_deg.append(GRID_DEG[peak])
-        left = left * (1 - near[peak] / near[peak].max()) ** 4
-    return _Targets(
-        np.array(directions_deg), np.full(targets, 30.0), np.full((len(mass), targets), 1 / targets)
-    )
+def _pauses(people: Sequence[Evidence], mean_s: float) -> dict[str, float]:
+    """The keys of log-normal pauses with a given mean and the tail that was seen."""
+    tail = min(deviation(np.log(np.concatenate([person.pauses_s for person in people]))), MOST_PAUSE_TAIL)
+    return {"pause_s": float(np.clip(mean_s * np.exp(-(tail**2) / 2), 0.001, 1e6)), "pause_tail": tail}
 
 
-def _held_time(fitted: _Targets, mass: Floats, turning_share: float) -> Floats:
-    """Each person's time that is put down to pauses at each target, shape (people, targets, cells)."""
-    at_targets = fitted.weights[:, :, None] * fitted.shapes()
-    held = at_targets.sum(axis=1)
-    passing = np.maximum(passing_probability(held), 0.0)
-    expected = (1 - turning_share) * held + turning_share * passing / passing.sum(axis=1, keepdims=True)
-    return at_targets * (mass / expected)[:, None, :]
+def _own_weights(masses: Floats, shapes: Floats, turning_share: float) -> Floats:
+    """Each person's weights by expectation-maximisation, in which headings passed explain their share."""
+    weights = np.full((len(masses), len(shapes)), 1 / len(shapes))
+    for _ in range(_ROUNDS):
+        held = weights @ shapes
+        passing = passing_probability(held).clip(0.0)
+        expected = (1 - turning_share) * held + turning_share * passing / passing.sum(axis=1, keepdims=True)
+        weights *= (masses / expected) @ shapes.T
+        weights /= weights.sum(axis=1, keepdims=True)
+    return weights
 
 
-def _improved(fitted: _Targets, mass: Floats, turning_share: float) -> _Targets:
-    held = _held_time(fitted, mass, turning_share)
-    weights = held.sum(axis=2) + 1e-6
-    resultants = held.sum(axis=0) @ _UNIT_VECTORS / weights.sum(axis=0)
-    directions_deg = np.degrees(np.angle(resultants))
-    return _Targets(directions_deg, _sigmas_deg(resultants), weights / weights.sum(axis=1, keepdims=True))
+def _newcomer_weights(own_weights: Floats, directions_deg: Floats, spacing_deg: float) -> Floats:
+    """The mean weights, blended with blurred and even ones as best predicts each person from the others.
+
+    A direction that a few people happened to avoid is not safe from the next, and a planner would leave
+    just that direction uncovered. The blend fades as more people are seen.
+    """
+    people, targets = own_weights.shape
+    apart = wrap_deg(directions_deg[:, None] - directions_deg) / spacing_deg
+    blurs = np.array([np.eye(targets), *(np.exp(-0.5 * (apart / width) ** 2) for width in (*_BLURS, np.inf))])
+    blurs /= blurs.sum(axis=2, keepdims=True)
+    guesses = (own_weights.sum(axis=0) - own_weights) / (people - 1) @ blurs
+    blend = np.full(len(blurs), 1 / len(blurs))
+    for _ in range(_ROUNDS):
+        blend *= (guesses * own_weights / np.tensordot(blend, guesses, 1)).sum(axis=(1, 2)) / people
+    # As in Jeffreys' rule for a proportion, half a person who weighs all targets alike joins those seen.
+    return (blend @ (own_weights.sum(axis=0) @ blurs) + 0.5 / targets) / (people + 0.5)
 
 
-def _sigmas_deg(resultants: Floats) -> Floats:
-    return np.degrees(np.sqrt(-2 * np.log(np.abs(resultants).clip(1e-9, 1)))).clip(*_SCATTER_RANGE_DEG)
+def _weight_spread(
+    masses: Floats, weights: Floats, shapes: Floats, pause_deg: float, allowance: float
+) -> float:
+    """The spread of weights under which the coverage of arcs varies between people as widely as it should."""
+    cells = np.sort(shapes.argmax(axis=1))
 
+    def variation(mass: Floats) -> float:
+        coverage = arc_coverage(np.cumsum(mass, axis=1)[:, cells]) / mass.sum(axis=1, keepdims=True)
+        return float(np.sqrt(coverage.var(axis=0, ddof=1).sum()))
 
-def _spread(fitted: _Targets, mass: Floats, turning_share: float, allowance: float) -> dict[str, float]:
-    if not allowance:
-        return {}
-    weights = fitted.weights.mean(axis=0)
-    weight_spread = np.sqrt(fitted.weights.var(axis=0, ddof=1).sum() / max(weights @ (1 - weights), 1e-9))
-    held = _held_time(fitted, mass, turning_share)
-    # Each person's headings, measured from the target that they belong to.
-    own = (held @ _UNIT_VECTORS * np.exp(-1j * np.radians(fitted.directions_deg))).sum(axis=1) / held.sum(
-        axis=(1, 2)
-    )
-    usual = fitted.weights @ np.exp(-0.5 * np.radians(fitted.sigmas_deg) ** 2)
-    return {
-        "weight_spread": float(min(allowance * weight_spread, MOST_WEIGHT_SPREAD)),
-        "centre_spread_deg": min(allowance * direction_deviation_deg(own), MOST_CENTRE_SPREAD_DEG),
-        "width_spread": min(
-            allowance * deviation(np.log(_sigmas_deg(own) / _sigmas_deg(usual))), MOST_WIDTH_SPREAD
-        ),
-    }
+    wanted, spread = allowance * variation(masses), 0.4
+    # The variation is nearly proportional to the spread, so a few corrections settle it.
+    for _ in range(3):
+        held = personal_weights(Streams(0).generator(), weights, spread, _TRIAL_PEOPLE) @ shapes
+        found = variation(pause_deg * held + CELL_DEG * passing_probability(held))
+        spread = min(spread * wanted / max(found, 1e-9), MOST_WEIGHT_SPREAD)
+    return spread

@@ -29,6 +29,7 @@ class Evidence:
     lags_s: Floats
     mean_change_deg: Floats  # absolute, over each lag
     rms_change_deg: float  # over the first lag
+    pauses_s: Floats  # the stretches in which the person turns more slowly than on average
 
     @property
     def resultant(self) -> complex:
@@ -39,6 +40,12 @@ class Evidence:
         """The share of time from -180 degrees up to each edge."""
         ends_deg = np.append(GRID_DEG, 180.0) - CELL_DEG / 2
         return np.interp(edges_deg, ends_deg, np.cumsum(np.append(0.0, self.mass))) - self.mass[0] / 2
+
+
+def arc_coverage(shares_below: Floats) -> Floats:
+    """The share of time in the arc between every two edges."""
+    first, second = np.triu_indices(shares_below.shape[-1], 1)
+    return shares_below[..., second] - shares_below[..., first]
 
 
 def gather(recordings: Sequence[Recording], parts: int = 1) -> list[Evidence]:
@@ -71,4 +78,11 @@ def _evidence(recording: Recording, begins_s: float, ends_s: float, lags_s: Floa
         lags_s=lags_s,
         mean_change_deg=np.array([np.abs(change).mean() for change in changes_deg]),
         rms_change_deg=float(np.sqrt(np.mean(changes_deg[0] ** 2))),
+        pauses_s=_pauses(np.abs(changes_deg[0])) * (t_s[1] - t_s[0]) + lags_s[0],
     )
+
+
+def _pauses(changes_deg: Floats) -> Floats:
+    """The lengths of the runs of small changes, without those that the ends of the recording cut off."""
+    gaps = np.diff(np.flatnonzero(changes_deg >= changes_deg.mean())) - 1.0
+    return gaps[gaps > 0]

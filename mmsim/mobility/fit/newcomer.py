@@ -14,7 +14,8 @@ _QUANTILE = 0.95
 def allowance(people: int) -> float:
     """The factor by which a standard deviation measured on some people is widened for the next one.
 
-    The next value of a normal trait follows Student's t with scale s sqrt(1 + 1/n). One person shows no spread.
+    The next value of a normal trait follows Student's t with scale s sqrt(1 + 1/n).
+    One person shows no spread, so the factor is then 0.
     """
     from scipy.special import ndtri, stdtrit
 

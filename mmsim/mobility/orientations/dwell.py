@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 
 from mmsim.arrays import Floats
 from mmsim.errors import InputError
-from mmsim.mobility.circular_law import CircularLaw, angle_grid_deg, normal_density, passing_probability
+from mmsim.mobility.circular_law import CircularLaw, angle_grid_deg, normal_mixture, passing_probability
 from mmsim.mobility.orientation import Point, Turner, bearing_deg
 from mmsim.mobility.people import People, States, fresh_states
 from mmsim.mobility.spread import VariedModel
@@ -19,6 +19,7 @@ from mmsim.settings import Settings
 
 # Narrower scatter than this is tabulated at too great a cost, and no body holds a direction so well.
 LEAST_SCATTER_DEG = 0.5
+MOST_PAUSE_TAIL = 3.0
 MOST_WEIGHT_SPREAD = 0.95
 
 
@@ -40,7 +41,7 @@ class Target(Settings):
 
 
 class Dwell(VariedModel, name="dwell"):
-    """Draws a heading near a target, turns to it along the shorter arc, and holds it for a log-normal time."""
+    """Draws a heading near a target, turns to it along the shorter arc, and pauses for a log-normal time."""
 
     targets: list[Target] = Field(
         default_factory=lambda: [Target(direction_deg=0.0)],
@@ -50,7 +51,10 @@ class Dwell(VariedModel, name="dwell"):
     turn_speed_deg_s: float = Field(90.0, ge=0.01, le=3600, description="Rate of turn between pauses.")
     pause_s: float = Field(2.0, ge=0.001, le=1e6, description="Median length of a pause.")
     pause_tail: float = Field(
-        1.0, ge=0, le=3, description="Standard deviation of the natural logarithm of a pause's length."
+        1.0,
+        ge=0,
+        le=MOST_PAUSE_TAIL,
+        description="Standard deviation of the natural logarithm of a pause's length.",
     )
     weight_spread: float = Field(
         0.0,
@@ -123,16 +127,20 @@ class Dwell(VariedModel, name="dwell"):
 
     def _draw_weights(self, rng: np.random.Generator, count: int) -> Floats:
         weights = np.array([target.weight for target in self.targets])
-        weights /= weights.sum()
-        if not self.weight_spread:
-            return np.tile(weights, (count, 1))
-        return rng.dirichlet(weights * (1 / max(self.weight_spread, 1e-6) ** 2 - 1), count)
+        return personal_weights(rng, weights / weights.sum(), self.weight_spread, count)
 
     def _draw_targets(self, rng: np.random.Generator, directions_deg: Floats, count: int) -> Floats:
         """The targets of ``count`` occupants of one place, as the kernel takes them."""
         shift_deg, factors = self.draw_traits(rng, count)
         cumulative_weights = np.cumsum(self._draw_weights(rng, count), axis=1)
         return np.dstack([directions_deg + shift_deg[:, None], self._sigmas_deg(factors), cumulative_weights])
+
+
+def personal_weights(rng: np.random.Generator, weights: Floats, spread: float, count: int) -> Floats:
+    """The weights of ``count`` people, from the Dirichlet law with the given mean."""
+    if spread < 1e-6:
+        return np.tile(weights, (count, 1))
+    return rng.dirichlet(weights * (1 / spread**2 - 1), count)
 
 
 class _Dwellers:
@@ -158,6 +166,6 @@ def _law(targets: tuple[tuple[float, float, float], ...], pause_deg: float) -> C
     """The law of headings held and passed, with the mean pause given as the angle turned in that time."""
     directions_deg, sigmas_deg, weights = np.array(targets).T
     grid_deg = angle_grid_deg(sigmas_deg.min())
-    held = weights @ normal_density(grid_deg, directions_deg, sigmas_deg)
+    held = normal_mixture(grid_deg, directions_deg, sigmas_deg, weights)
     held /= held.sum()
     return CircularLaw(pause_deg * held + passing_probability(held) * (360 / len(grid_deg)))

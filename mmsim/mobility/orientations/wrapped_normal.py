@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from mmsim.arrays import Floats
-from mmsim.mobility.circular_law import CircularLaw, angle_grid_deg, normal_density
+from mmsim.mobility.circular_law import CircularLaw, angle_grid_deg, normal_mixture
 from mmsim.mobility.langevin import LangevinTurner, SmoothModel, Well
 from mmsim.mobility.orientation import Turner
 from mmsim.mobility.people import People
@@ -53,4 +53,4 @@ def _sigma_deg(typical_deg: float, width_factor: Floats | float) -> Floats:
 def _law(sigma_deg: float, centre_spread_deg: float, width_spread: float) -> CircularLaw:
     factors, weights = width_factors(width_spread)
     sigmas_deg = np.hypot(_sigma_deg(sigma_deg, factors), centre_spread_deg)
-    return CircularLaw(weights @ normal_density(angle_grid_deg(sigmas_deg.min()), 0.0, sigmas_deg))
+    return CircularLaw(normal_mixture(angle_grid_deg(sigmas_deg.min()), np.zeros(1), sigmas_deg, weights))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -44,7 +45,7 @@ class Route(LoopedWalk, name="route"):
         lap_m = self._lap_m()
         walkable = floor.walkable.buffer(_EDGE_TOLERANCE_M)
         walls = shapely.union_all([each.shape for each in floor.barriers if not each.shape.area])
-        for start, end in zip(lap_m[:-1], lap_m[1:], strict=True):
+        for start, end in pairwise(lap_m):
             leg = shapely.LineString([start, end])
             if not walkable.covers(leg) or leg.crosses(walls):
                 fault = "crosses a wall" if walkable.covers(leg) else "leaves the walkable area"

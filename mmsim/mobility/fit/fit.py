@@ -1,0 +1,143 @@
+"""Fit every orientation model to recordings, and rank them on people left out of the fit."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mmsim.arrays import Floats
+from mmsim.mobility.fit import newcomer
+from mmsim.mobility.fit.dwell import fit_dwell
+from mmsim.mobility.fit.evidence import CELL_DEG, GRID_DEG, Evidence, arc_coverage, gather
+from mmsim.mobility.fit.prediction import imagined_people, ranked_probability_score
+from mmsim.mobility.fit.smooth import fit_uniform, fit_von_mises, fit_wrapped_normal
+from mmsim.mobility.orientation import OrientationModel
+from mmsim.mobility.recordings.recording import Recording
+from mmsim.streams import Streams
+
+Estimator = Callable[[Sequence[Evidence], float], OrientationModel]
+
+# From simple to rich, which is also the order that breaks ties.
+_ESTIMATORS: dict[str, Estimator] = {
+    "uniform": fit_uniform,
+    "von_mises": fit_von_mises,
+    "wrapped_normal": fit_wrapped_normal,
+    **{f"dwell, {count} targets": partial(fit_dwell, targets=count) for count in (12, 24)},
+}
+_FOLDS = 5
+_ARC_ENDS = 12
+_IMAGINED_PEOPLE = 48
+_FEW_PEOPLE = 10
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A model fitted to everyone, and how the same fit did on people left out of it."""
+
+    label: str
+    model: OrientationModel
+    error: float  # the ranked probability score of a person's coverage
+    mean_error: float  # the absolute error in the coverage of the average person
+
+    @property
+    def keys(self) -> dict[str, Any]:
+        """The model as a scenario's ``orientation``."""
+        return _keys(self.model)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The candidates, best first, and the people they were fitted to."""
+
+    ranking: tuple[Candidate, ...]
+    people: tuple[Evidence, ...]
+    note: str  # what the recordings cannot support, or nothing
+
+    @property
+    def best(self) -> Candidate:
+        return self.ranking[0]
+
+    def to_toml(self) -> str:
+        """The best model, to paste into a ``[[users]]`` table."""
+        return f"orientation = {_toml(self.best.keys)}\n"
+
+    def to_json(self) -> dict[str, Any]:
+        ranking = [
+            {
+                "label": each.label,
+                "error": each.error,
+                "mean_error": each.mean_error,
+                "orientation": each.keys,
+            }
+            for each in self.ranking
+        ]
+        best = {"orientation": self.best.keys, "toml": self.to_toml()}
+        return {"people": len(self.people), **best, "ranking": ranking, "note": self.note}
+
+
+def fit(recordings: Sequence[Recording], *, seed: int = 0, spread: bool = True) -> Fit:
+    """Fit the models to recorded headings. Without ``spread``, everyone is pooled into one person."""
+    people = gather(recordings)
+    # A lone person can only be held out from themselves, a stretch at a time.
+    parts = people if len(people) > 1 else gather(recordings, parts=2)
+    spread = spread and len(people) > 1
+    streams = Streams(seed).child("fit")
+    candidates = []
+    for label, estimate in _ESTIMATORS.items():
+        model = estimate(people, newcomer.allowance(len(people)) if spread else 0.0)
+        # Read back from its rounded keys, the model is exactly what gets pasted.
+        pasted = type(model).parse(_keys(model))
+        candidates.append(Candidate(label, pasted, *_cross_validate(estimate, parts, spread, streams)))
+    ranking = sorted(candidates, key=lambda candidate: round(candidate.error, 4))
+    return Fit(tuple(ranking), tuple(people), _note(len(people), len(recordings)))
+
+
+def _cross_validate(
+    estimate: Estimator, people: Sequence[Evidence], spread: bool, streams: Streams
+) -> tuple[float, float]:
+    edges_deg = _arc_ends_deg(people)
+    seen = arc_coverage(np.array([person.below(edges_deg) for person in people]))
+    folds = streams.generator().permutation(len(people)) % _FOLDS
+    scores, misses = np.empty(len(people)), np.empty(seen.shape)
+    for fold in np.unique(folds):
+        known, left_out = [people[row] for row in np.flatnonzero(folds != fold)], folds == fold
+        model = estimate(known, newcomer.allowance(len(known)) if spread else 0.0)
+        imagined = arc_coverage(imagined_people(model, edges_deg, _IMAGINED_PEOPLE, streams.child(int(fold))))
+        scores[left_out] = ranked_probability_score(imagined, seen[left_out])
+        misses[left_out] = imagined.mean(axis=0) - seen[left_out]
+    return float(scores.mean()), float(np.abs(misses.mean(axis=0)).mean())
+
+
+def _arc_ends_deg(people: Sequence[Evidence]) -> Floats:
+    """The ends of the arcs on which models are judged. They split everyone's time into equal shares."""
+    below = np.cumsum(np.mean([person.mass for person in people], axis=0))
+    return GRID_DEG[np.searchsorted(below, (np.arange(_ARC_ENDS) + 0.5) / _ARC_ENDS)] + CELL_DEG / 2
+
+
+def _note(people: int, recordings: int) -> str:
+    sentences = [f"{recordings - people} recordings were too short to use."] if people < recordings else []
+    if people == 1:
+        sentences.append(
+            "One person shows no spread, so this fit and its ranking speak of that person alone."
+        )
+    elif people < _FEW_PEOPLE:
+        sentences.append(f"{people} people say little about the spread, so it was widened to allow for that.")
+    return " ".join(sentences)
+
+
+def _keys(model: OrientationModel) -> dict[str, Any]:
+    keys = {"model": model.model, **model.model_dump(exclude_unset=True)}
+    return json.loads(json.dumps(keys), parse_float=lambda text: float(f"{float(text):.3g}"))
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_toml(each)}" for key, each in value.items()) + " }"
+    if isinstance(value, list):
+        return "[\n" + "".join(f"    {_toml(each)},\n" for each in value) + "]"
+    return json.dumps(value)
