@@ -33,12 +33,9 @@ def draw_floor(subject: Subject, ax: Axes) -> None:
 
 
 def _draw_users(subject: Subject, ax: Axes) -> list[Artist]:
-    from matplotlib.cm import ScalarMappable
-    from matplotlib.colors import TwoSlopeNorm
-
     users, margin = subject.selection.users, 100 * subject.margin
     least, most = np.nanmin([*margin, -_LEAST_RANGE_POINTS]), np.nanmax([*margin, _LEAST_RANGE_POINTS])
-    colours = ScalarMappable(TwoSlopeNorm(0, least, most), style.short_to_ample())
+    colours = style.short_to_ample(least, 0, most)
     size_pt = float(np.clip(_spacing_pt(subject, ax) * 0.6, 1.8, 9))
     legend = []
     strongest_first = subject.weakest_first[::-1]
@@ -58,8 +55,7 @@ def _draw_users(subject: Subject, ax: Axes) -> list[Artist]:
             rasterized=len(users) > style.MOST_VECTOR_MARKS,
         )
         legend.append(style.key(f"user: {verdict}", marker=marker, color=style.GREY, markerfacecolor="white"))
-    ticks = np.unique(np.trunc([least, least / 2, 0, most / 2, most]) + 0.0)
-    style.colour_bar(ax, colours, "coverage − β (percentage points)", ticks=ticks)
+    style.colour_bar(ax, colours, "coverage − β (percentage points)")
     for row in range(len(users) if len(users) <= _MOST_NAMED_USERS else 0):
         ground.label_point(ax, str(users.id[row]), users.x_m[row], users.y_m[row], above=False)
     return legend + _mark_shortfalls(subject, ax, size_pt)
@@ -139,7 +135,7 @@ def _draw_links(subject: Subject, ax: Axes) -> list[Artist]:
     from matplotlib.collections import LineCollection
 
     users, sites = subject.selection.users, subject.venue.sites
-    linked = subject.assignment.sites[subject.selection.rows]
+    linked = np.where(subject.walks[:, None], NO_SITE, subject.assignment.sites[subject.selection.rows])
     user, site = np.nonzero(linked != NO_SITE)[0], linked[linked != NO_SITE]
     if not 0 < len(user) <= _MOST_LINKS:
         return []
@@ -154,5 +150,5 @@ def _draw_suggestion(subject: Subject, ax: Axes) -> list[Artist]:
     if site is None:
         return []
     looks = {"marker": "*", "color": style.PURPLE, "markeredgecolor": style.INK, "markeredgewidth": 0.6}
-    ax.plot(site.x_m, site.y_m, markersize=16, zorder=8, **looks)
+    ax.plot(site.x_m, site.y_m, markersize=22, zorder=3.5, **looks)
     return [style.key("suggested site", markersize=11, **looks)]

@@ -34,7 +34,7 @@ def draw_headings(subject: Subject, ax: Axes) -> None:
     legend = draw_bearings(subject, bearings, ax)
     name = plain(str(subject.venue.users.id[bearings.row]), 30)
     ax.set_xlabel(f"heading of {name} (degrees from +x)", fontsize=style.LABEL_PT, color=style.INK)
-    style.legend_above(ax, legend, most_columns=4)
+    style.legend_above(ax, legend)
 
 
 def draw_bearings(subject: Subject, bearings: Bearings, ax: Axes) -> list[Artist]:
@@ -125,7 +125,7 @@ def _draw_dial(ax: Axes, rim: float, scale: str) -> None:
         x, y = _placed(ax, np.array(angle_deg), np.array(0.84))
         ax.text(float(x), float(y), f"{angle_deg}°", ha="center", va="center", fontsize=7.5, color=style.GREY)
     ax.text(0, 0, scale, transform=ax.transAxes, fontsize=7.5, color=style.GREY)
-    reach = rim + 0.42
+    reach = rim + 0.36
     limits = (
         {"ylim": (0, reach)} if ax.name == "polar" else {"xlim": (-reach, reach), "ylim": (-reach, reach)}
     )

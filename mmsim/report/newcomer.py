@@ -56,9 +56,9 @@ class Newcomer:
             else f"turns as {nearest} users of the group “{users.group[self.model]}” do on average"
         )
         return (
-            f"The newcomer stands still with a level {users.beamwidth_deg[self.model]:g}° beam at a height of "
-            f"{users.height_m[self.model]:g} m, {turning}, and may use every AP of the plan"
-            f"{f', even the {full:,} with no room left' if full else ''}. "
+            f"The newcomer stands still with a level {users.beamwidth_deg[self.model]:g}° beam at a height "
+            f"of {users.height_m[self.model]:g} m, {turning}, and may use every AP of the plan"
+            f"{f' (of which {full:,} would have to make room)' if full else ''}. "
             "Walls, elevation limits, AP beams and range count; bodies and failures do not."
         )
 
@@ -86,26 +86,16 @@ class Newcomer:
 
 
 def draw_newcomer(subject: Subject, ax: Axes) -> None:
-    from matplotlib.colors import TwoSlopeNorm
-
     newcomer, sites, assignment = Newcomer.among(subject), subject.venue.sites, subject.assignment
     beta = 100 * float(subject.venue.users.beta[newcomer.model])
     x_m, y_m, coverage = _sampled(newcomer)
     barriers = ground.draw_ground(ax, subject.venue)
     least = max(0, 10 * np.floor(np.nanmin(coverage, initial=beta - 10) / 10))
     west, south, east, north = subject.venue.floor.bounds_m
-    image = ax.imshow(
-        coverage,
-        origin="lower",
-        extent=(west, east, south, north),
-        cmap=style.short_to_ample(),
-        norm=TwoSlopeNorm(float(np.clip(beta, 0.01, 99.99)), least, 100),
-        interpolation="none",
-        alpha=0.85,
-        zorder=1,
-    )
-    ticks = np.unique(np.round([least, (least + beta) / 2, beta, (beta + 100) / 2, 100], 1))
-    style.colour_bar(ax, image, "a newcomer's coverage (%)", ticks=ticks, format="%g")
+    colours = style.short_to_ample(least, float(np.clip(beta, 0.01, 99.99)), 100, depth=0.62)
+    looks = {"cmap": colours.cmap, "norm": colours.norm, "interpolation": "none", "zorder": 1}
+    ax.imshow(coverage, origin="lower", extent=(west, east, south, north), **looks)
+    style.colour_bar(ax, colours, "a newcomer's coverage (%)")
     if (coverage < beta).any() and (coverage > beta).any():
         ax.contour(x_m, y_m, coverage, [beta], colors=style.INK, linewidths=0.5, zorder=1.5)
     legend = [

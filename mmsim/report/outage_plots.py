@@ -48,8 +48,9 @@ def draw_outage_causes(subject: Subject, ax: Axes) -> None:
     shares, places = 100 * table["share"][order], np.arange(len(order))
     ax.barh(places, shares, height=0.42, color=style.BLUE)
     for place, row in enumerate(order):
+        share = f"{shares[place]:.1f}%" if shares[place] >= 0.1 else "under 0.1%"
         ax.annotate(
-            f"{in_words(table['cause'][row])}: {shares[place]:.1f}%, {counted(table['outages'][row], 'outage')}",
+            f"{in_words(table['cause'][row])}: {share}, {counted(table['outages'][row], 'outage')}",
             (0, place - 0.21),
             xytext=(4, 3.5),
             textcoords="offset points",
@@ -70,7 +71,7 @@ def _mark_quantile(ax: Axes, length_s: Floats, longer: Floats, percent: float, n
     ax.annotate(
         f"{name} {float(f'{at_s:.3g}'):g} s",
         (at_s, percent),
-        xytext=(7, 3) if has_room else (-9, -4),
+        xytext=(7, 3) if has_room else (-14, -7),
         textcoords="offset points",
         ha="left" if has_room else "right",
         fontsize=style.SMALL_PT,

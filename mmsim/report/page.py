@@ -46,6 +46,7 @@ def write_report(
         selection=subject.selection,
         plan=subject.assignment.plan,
         verdicts=Counter(subject.users["verdict"][subject.weakest_first].tolist()),
+        has_walkers=subject.walks.any(),
         shortfalls=_shortfalls(subject),
         images={name: page_image(figure_of(subject, name)) for name in FIGURES if name != "headings"},
         newcomer_assumptions=Newcomer.among(subject).assumptions(),
@@ -78,7 +79,8 @@ def _portraits(subject: Subject) -> list[Portrait]:
     portraits = []
     for place, bearings in zip(places, bearings_of(subject, subject.selection.rows[places]), strict=True):
         figure = style.new_figure(_PORTRAIT_SIZE)
-        draw_bearings(subject, bearings, figure.subplots())
+        figure.set_layout_engine("none")  # all of one scale, whatever the names around them
+        draw_bearings(subject, bearings, figure.add_axes((0, 0, 1, 1)))
         portraits.append(Portrait(subject.results.users[place], page_image(figure)))
     return portraits
 

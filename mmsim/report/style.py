@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from mmsim.report.lettering import plain
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
-    from matplotlib.colorbar import Colorbar
-    from matplotlib.colors import Colormap
+    from matplotlib.cm import ScalarMappable
     from matplotlib.figure import Figure
 
 # The palette of Okabe and Ito, whose colours stay apart under the common kinds of colour blindness.
@@ -20,6 +21,7 @@ INK, GREY, FAINT, PAPER = "#1F2933", "#66727F", "#DDE2E7", "#F7F8F9"
 PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INK)
 VERDICT_COLOURS = {"met": BLUE, "inconclusive": ORANGE, "violated": VERMILION}
 VERDICT_MARKERS = {"met": "o", "inconclusive": "s", "violated": "X"}
+_SHORT_TO_AMPLE = ("#8F3400", VERMILION, "#F2B98A", "#ECECEA", "#9CCBE8", "#2F8FC6", "#005488")
 
 Size = tuple[float, float]  # in inches
 WIDE: Size = (9.0, 3.8)
@@ -62,7 +64,7 @@ def inches_of(ax: Axes) -> Size:
 
 
 def rank_axis(ax: Axes, names: Sequence[str]) -> None:
-    """Lay out the horizontal axis for things drawn at 1, 2, ...: their names if these fit, else their ranks."""
+    """A horizontal axis for things drawn at 1, 2, ...: their names if these fit, else their ranks."""
     width_in = inches_of(ax)[0]
     if len(names) <= 6 * width_in:
         labels = [plain(name, 18) for name in names]
@@ -83,15 +85,18 @@ def key(label: str, **line: Any) -> Artist:
     return Line2D([], [], label=label, **{"linestyle": "none" if "marker" in line else "-"} | line)
 
 
-def legend_above(ax: Axes, entries: Sequence[Artist], most_columns: int = 6) -> None:
-    """In as many columns as the width of the Axes allows."""
-    width_in = inches_of(ax)[0]
-    entry_in = 0.45 + 0.062 * max(len(str(entry.get_label())) for entry in entries)
+def legend_above(ax: Axes, entries: Sequence[Artist]) -> None:
+    """In as few rows as the width of the Axes allows."""
+    widths_in = np.array([0.42 + 0.062 * len(str(entry.get_label())) for entry in entries])
+    for rows in range(1, len(entries) + 1):
+        columns = np.array_split(widths_in, -(-len(entries) // rows))
+        if sum(map(max, columns)) <= inches_of(ax)[0]:
+            break
     ax.legend(
         handles=entries,
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=min(most_columns, max(1, int(width_in / entry_in))),
+        ncols=len(columns),
         frameon=False,
         fontsize=SMALL_PT,
         labelcolor=INK,
@@ -102,22 +107,30 @@ def legend_above(ax: Axes, entries: Sequence[Artist], most_columns: int = 6) -> 
     )
 
 
-def colour_bar(ax: Axes, mappable: Any, label: str, **options: Any) -> Colorbar:
-    """Beside the Axes and as tall as it, whatever its aspect."""
-    bar = ax.figure.colorbar(mappable, cax=ax.inset_axes((1.025, 0, 0.022, 1)), **options)
+def short_to_ample(least: float, enough: float, most: float, depth: float = 1.0) -> ScalarMappable:
+    """Warm below ``enough`` and blue above it, darker towards either end. ``depth`` below 1 is paler."""
+    from matplotlib.cm import ScalarMappable
+    from matplotlib.colors import LinearSegmentedColormap, ListedColormap, TwoSlopeNorm
+
+    ramp = LinearSegmentedColormap.from_list("short to ample", _SHORT_TO_AMPLE)
+    colours = ListedColormap(ramp(0.5 + depth * np.linspace(-0.5, 0.5, 128)))
+    return ScalarMappable(TwoSlopeNorm(enough, least, most), colours)
+
+
+def colour_bar(ax: Axes, colours: ScalarMappable, label: str) -> None:
+    """For :func:`short_to_ample`: beside the Axes and as tall as it, with round ticks on either half."""
+    from matplotlib.ticker import MaxNLocator
+
+    ends, round_numbers = colours.norm.inverse([0, 0.5, 1]), MaxNLocator(3, steps=[1, 2, 5, 10])
+    ticks = [ends[1]]
+    for end in (ends[0], ends[2]):
+        found = np.asarray(round_numbers.tick_values(*sorted([ends[1], end])))
+        reach = (found - ends[1]) / (end - ends[1])
+        ticks += found[(reach > 0.15) & (reach < 1.001)].tolist()
+    bar = ax.figure.colorbar(colours, cax=ax.inset_axes((1.025, 0, 0.022, 1)), ticks=ticks, format="%.4g")
     bar.set_label(label, fontsize=LABEL_PT, color=INK)
     bar.ax.tick_params(color=GREY, labelcolor=INK, labelsize=SMALL_PT)
     bar.ax.spines[:].set_visible(False)
-    return bar
-
-
-def short_to_ample() -> Colormap:
-    """Warm below the middle and blue above it, and darker with the distance from it."""
-    from matplotlib.colors import LinearSegmentedColormap
-
-    return LinearSegmentedColormap.from_list(
-        "short to ample", ["#8F3400", VERMILION, "#F2B98A", "#ECECEA", "#9CCBE8", "#2F8FC6", "#005488"]
-    )
 
 
 def say(ax: Axes, words: str) -> None:

@@ -9,8 +9,8 @@ import numpy as np
 from mmsim.analysis.deployment import Tenure, tenures_of
 from mmsim.analysis.records import Results, UserResult, columns_of
 from mmsim.analysis.results import results_of
-from mmsim.analysis.selection import Columns, Selection
-from mmsim.arrays import Floats, Ints
+from mmsim.analysis.selection import Selection
+from mmsim.arrays import Bools, Columns, Floats, Ints
 from mmsim.simulation.assignment import Assignment
 
 
@@ -31,6 +31,12 @@ class Subject:
         return columns_of(UserResult, self.results.users)
 
     @cached_property
+    def walks(self) -> Bools:
+        """Of each chosen user."""
+        groups = self.selection.header.settings.get("users", ())
+        return np.isin(self.selection.users.group, [group["name"] for group in groups if group.get("walk")])
+
+    @cached_property
     def margin(self) -> Floats:
         return self.users["coverage"] - self.users["beta"]
 
@@ -42,7 +48,7 @@ class Subject:
     @cached_property
     def assignment(self) -> Assignment:
         """The plan in force when the window opens, in the first chosen replication."""
-        return self.assignment_in(next(iter(self.tenures(self.selection.replications[0]))))
+        return self.assignment_in(self.tenures(self.selection.replications[0])[0])
 
     def tenures(self, replication: int) -> list[Tenure]:
         return [each for each in tenures_of(self.selection, replication) if each.start < each.stop]

@@ -9,8 +9,8 @@ import numpy as np
 
 from mmsim.analysis import timelines
 from mmsim.analysis.periods import periods_of
-from mmsim.analysis.selection import Columns, Selection
-from mmsim.arrays import Floats
+from mmsim.analysis.selection import Selection
+from mmsim.arrays import Columns, Floats
 from mmsim.report import style
 from mmsim.report.lettering import plain
 from mmsim.report.subject import Subject
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _LANES = {"event": ("D", style.INK), "alarm": ("|", style.VERMILION), "replan": ("v", style.GREEN)}
 _LANE_HEIGHT = 0.055  # as a share of the range of coverage
+_MOST_BINS, _MOST_BINS_OF_ONE_USER = 200, 40
 _MARKS_PER_LANE = 600
 _MOST_NAMED_EVENTS = 8
 
@@ -30,21 +31,28 @@ def draw_timeline(subject: Subject, ax: Axes) -> None:
     if not len(subject.weakest_first):
         style.say(ax, "No user was present.")
         return
-    table = next(timelines.coverage(selection))
+    table = next(timelines.coverage(selection, _round_bin_s(selection, _MOST_BINS)))
     who = "mean of users" if len(selection.rows) > 1 else plain(str(selection.users.id[0]), 20)
     legend = [_draw_steps(ax, table, "coverage", who, color=style.BLUE, linewidth=1.8, zorder=4)]
     if (table["availability"] < table["coverage"]).any():
-        legend.append(_draw_steps(ax, table, "availability", "less handovers", color=style.SKY, zorder=3))
+        legend.append(_draw_steps(ax, table, "availability", "after handovers", color=style.SKY, zorder=3))
     if len(selection.rows) > 1:
-        row = subject.weakest_first[:1]
-        alone = next(timelines.user_coverage(replace(selection, rows=selection.rows[row])))
+        weakest = replace(selection, rows=selection.rows[subject.weakest_first[:1]])
+        alone = next(timelines.user_coverage(weakest, _round_bin_s(selection, _MOST_BINS_OF_ONE_USER)))
         label = f"weakest: {plain(str(alone['user'][0]), 20)}"
-        legend.append(_draw_steps(ax, alone, "coverage", label, color=style.ORANGE, linewidth=0.9))
+        legend.append(_draw_steps(ax, alone, "coverage", label, color=style.ORANGE, linewidth=1.1))
     legend.append(_draw_beta(ax, selection.users.beta))
     style.dress(ax, "time (s)", "coverage (% of time)")
     ax.set_xlim(table["start_s"][0], table["end_s"][-1])
     _name_periods(selection, ax)
     style.legend_above(ax, legend + _draw_lanes(selection, ax))
+
+
+def _round_bin_s(selection: Selection, most_bins: int) -> float:
+    """Events are mostly set at round times, and a bin that straddles one shows its effect too early."""
+    least_s = (selection.stop - selection.start) * selection.header.step_s / most_bins
+    decade_s = 10 ** np.floor(np.log10(least_s))
+    return float(next(decade_s * factor for factor in (1, 2, 5, 10) if decade_s * factor >= least_s))
 
 
 def _draw_steps(ax: Axes, table: Columns, column: str, label: str, **looks: Any) -> Artist:

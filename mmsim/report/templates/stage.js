@@ -53,6 +53,7 @@ class Stage {
 
   draw() {
     this.users = this.places("user");
+    if (!this.canvas.clientWidth || !this.canvas.clientHeight) return;
     this.fit();
     this.drawFloor();
     this.drawLinks();
