@@ -12,20 +12,19 @@ from pydantic import Field
 
 from mmsim.analysis.intervals import TAIL, ratio
 from mmsim.analysis.periods import Period
-from mmsim.analysis.records import Results, Totals, plain, rows_of
+from mmsim.analysis.records import Record, Results, Totals, plain, rows_of
 from mmsim.analysis.results import results_of
 from mmsim.analysis.selection import Selection, select
 from mmsim.analysis.tally import Tally
 from mmsim.analysis.verdicts import Verdict
 from mmsim.arrays import Floats
 from mmsim.errors import InputError
-from mmsim.settings import Settings
 from mmsim.trace.reader import Trace, open_trace
 
 _SAMPLES_COMPARED = 16
 
 
-class ComparedRun(Settings):
+class ComparedRun(Record):
     trace: str
     verdict: Verdict
     ap_count: int
@@ -40,7 +39,7 @@ class ComparedRun(Settings):
     notes: list[str]
 
 
-class ComparedUser(Settings):
+class ComparedUser(Record):
     trace: str
     id: str
     difference: float | None
@@ -48,7 +47,7 @@ class ComparedUser(Settings):
     high: float | None
 
 
-class Comparison(Settings):
+class Comparison(Record):
     runs: list[ComparedRun]
     users: list[ComparedUser] = Field(description="Of every trace but the first.")
 

@@ -22,7 +22,7 @@ FEWEST_LOOKS = 10  # that support an interval from fewer replications
 
 _BATCHES = 12
 _BORROWED_LOOKS = 2.0  # the weight of the group's look in each member's
-_WELL_MEASURED_LOOKS = 10  # spent in outage by a whole group
+_WELL_MEASURED_LOOKS = 40  # spent in outage by a whole group
 
 
 def batches_per_replication(replications: int) -> int:
@@ -59,18 +59,20 @@ class Estimate:
 
         # The look is itself estimated, which costs as much as Student's t does against the normal law.
         looks = self.looks * (ndtri(tail) / stdtrit(self.degrees_of_freedom, tail)) ** 2
-        # Clopper and Pearson's bound, at counts that need not be whole.
-        bound = betaincinv(share * looks + 1, np.maximum((1 - share) * looks, 1e-9), 1 - tail)
-        return np.where(self.is_supported, np.where(share < 1, bound, 1.0), np.nan)
+        # One count is added, as by Clopper and Pearson, where the event is rare and more of it may yet
+        # come; only Jeffreys' half where it is common, since the whole would make that side far too wide.
+        added = 1 - share / 2
+        bound = betaincinv(share * looks + added, (1 - share) * looks + 1 - added, 1 - tail)
+        return np.where(self.is_supported, np.maximum(bound, share), np.nan)
 
 
 def estimate_coverage(
-    out: Floats, present: Floats, groups: Ints, redrawn: Bools, assumed_look_steps: Callable[[int], float]
+    out: Floats, present: Floats, groups: Ints, redrawn: Bools, assumed_look_steps: Callable[[], Floats]
 ) -> Estimate:
     """Estimate from steps out and steps present, of shape (users, periods, replications, batches).
 
     Users of one group move alike, so they share what they know about the length of a look.
-    ``assumed_look_steps(group)`` is asked where a whole group has had next to no outage.
+    ``assumed_look_steps()``, by group, is asked only if a whole group has had few outages.
     A ``redrawn`` user is another person in each replication, which no batch within one can show.
     """
     steps, replications = present.sum(axis=(1, 2, 3)), out.shape[2]
@@ -132,11 +134,11 @@ def _effective_count(weights: Floats) -> Floats:
 
 
 def _group_look_steps(
-    variance: Floats, binomial: Floats, groups: Ints, assumed_look_steps: Callable[[int], float]
+    variance: Floats, binomial: Floats, groups: Ints, assumed_look_steps: Callable[[], Floats]
 ) -> Floats:
     variance, binomial = np.bincount(groups, variance), np.bincount(groups, binomial)
     look = ratio(variance, binomial, np.inf)
-    for group in np.flatnonzero(binomial < _WELL_MEASURED_LOOKS * look):
-        assumed = assumed_look_steps(int(group))
-        look[group] = (variance[group] + assumed**2) / (binomial[group] + assumed)
+    if (is_vague := binomial < _WELL_MEASURED_LOOKS * look).any():
+        assumed = assumed_look_steps()
+        look = np.where(is_vague, (variance + assumed**2) / (binomial + assumed), look)
     return np.maximum(look, 1)

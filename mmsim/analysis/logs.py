@@ -7,9 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from mmsim.analysis.deployment import tenures_of
-from mmsim.analysis.selection import Columns, Selection
+from mmsim.analysis.selection import Selection
 from mmsim.analysis.service import handovers_of
 from mmsim.analysis.spans import spans_of, state_names
+from mmsim.arrays import Columns
 from mmsim.radio.states import State
 
 

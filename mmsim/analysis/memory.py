@@ -1,41 +1,43 @@
-"""How long people keep their heading: the stand-in for a look where no outage has shown its length."""
+"""How long people keep their heading: the stand-in for a look where few outages have shown its length."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from mmsim.analysis.intervals import ratio
 from mmsim.analysis.selection import Selection, in_blocks
-from mmsim.arrays import Ints
+from mmsim.arrays import Floats, Ints
 
 UNMEASURED_MEMORY_S = 10.0
 
-_PEOPLE = 64
+# This much of the motion is plenty for a figure that serves as a prior.
+_PEOPLE_PER_GROUP = 64
 _SAMPLES = 2048
+_REPLICATIONS = 4
 _BATCHES = 8
 
 
-def heading_memory_steps(selection: Selection, rows: Ints) -> float:
-    """The integrated autocorrelation time of these users' headings, by batch means of unit vectors."""
+def heading_memory_steps(selection: Selection, groups: Ints) -> Floats:
+    """The integrated autocorrelation time of each group's headings, by batch means of unit vectors."""
     header, samples = selection.header, selection.samples()[:_SAMPLES]
-    unmeasured = UNMEASURED_MEMORY_S / header.step_s
-    if len(samples) < _BATCHES:
-        return unmeasured
-    directions = np.stack(
-        [_directions(selection, each, rows, samples) for each in selection.replications[:4]], 1
-    )
-    directions -= directions.mean(axis=(1, 2), keepdims=True)
-    variance = np.mean(np.abs(directions) ** 2)
-    if variance < 1e-9:
-        return unmeasured
+    unmeasured = np.full(groups.max() + 1, UNMEASURED_MEMORY_S / header.step_s)
     length = len(samples) // _BATCHES
-    batch_means = directions[..., : length * _BATCHES].reshape(len(directions), -1, length).mean(axis=2)
-    kept = np.mean(np.abs(batch_means) ** 2) / variance * batch_means.shape[1] / (batch_means.shape[1] - 1)
+    if length < 2:
+        return unmeasured
+    rows = np.concatenate([np.flatnonzero(groups == each)[:_PEOPLE_PER_GROUP] for each in np.unique(groups)])
+    replications = selection.replications[:_REPLICATIONS]
+    directions = np.hstack(
+        [_directions(selection, each, rows, samples[: length * _BATCHES]) for each in replications]
+    )
+    variance = np.bincount(groups[rows], directions.var(axis=1))
+    batch_means = directions.reshape(len(rows), -1, length).mean(axis=2)
+    kept = ratio(np.bincount(groups[rows], batch_means.var(axis=1, ddof=1)), variance, 0)
     # A batch mean that keeps most of the variance hides a memory longer than the batch.
-    memory_samples = length * kept / max(1 - kept, 0.05) if length > 1 else 1.0
-    return float(max(memory_samples, 1.0) * header.record_every_steps)
+    memory_samples = np.maximum(length * kept / np.maximum(1 - kept, 0.05), 1)
+    return np.where(variance > 1e-9, memory_samples * header.record_every_steps, unmeasured)
 
 
 def _directions(selection: Selection, replication: int, rows: Ints, samples: range) -> np.ndarray:
     blocks = in_blocks(samples, len(selection.header.venue.users))
-    headings_deg = [selection.trace.poses(replication, block).heading_deg[rows[:_PEOPLE]] for block in blocks]
-    return np.exp(1j * np.radians(np.concatenate(headings_deg, axis=1), dtype=float))
+    headings_deg = [selection.trace.poses(replication, block).heading_deg[rows] for block in blocks]
+    return np.exp(1j * np.radians(np.hstack(headings_deg), dtype=float))

@@ -9,8 +9,8 @@ import numpy as np
 
 from mmsim.analysis.deployment import tenures_of
 from mmsim.analysis.intervals import ratio
-from mmsim.analysis.selection import Columns, Selection, in_blocks
-from mmsim.arrays import Bools, Floats, Ints
+from mmsim.analysis.selection import Selection, in_blocks
+from mmsim.arrays import Bools, Columns, Floats, Ints
 from mmsim.mobility.people import Poses
 from mmsim.scenario import sight
 from mmsim.simulation.assignment import NO_SITE, Assignment

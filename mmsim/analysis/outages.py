@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from mmsim.analysis.intervals import ratio
-from mmsim.analysis.selection import Columns, Selection
+from mmsim.analysis.selection import Selection
 from mmsim.analysis.spans import UNSEEN, Spans, is_out, spans_of, state_names
-from mmsim.arrays import Bools, Ints
+from mmsim.arrays import Bools, Columns, Ints
 from mmsim.radio.states import State
 from mmsim.trace.layout import IN_HANDOVER
 

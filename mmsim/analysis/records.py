@@ -7,15 +7,18 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from pydantic import Field
+from pydantic import BaseModel, ConfigDict, Field
 
-from mmsim.analysis.selection import Columns
 from mmsim.analysis.verdicts import Verdict
+from mmsim.arrays import Columns
 from mmsim.planner.plan import Plan
-from mmsim.settings import Settings
 
 
-class UserResult(Settings):
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class UserResult(Record):
     id: str
     group: str
     beta: float
@@ -36,7 +39,7 @@ class UserResult(Settings):
     ping_pongs_per_min: float | None
 
 
-class AccessPointResult(Settings):
+class AccessPointResult(Record):
     id: str
     load: float = Field(description="Users with a link to it, averaged over time.")
     peak_load: int
@@ -44,7 +47,7 @@ class AccessPointResult(Settings):
     hours_on: float = Field(description="Time in the plan, per replication.")
 
 
-class PeriodResult(Settings):
+class PeriodResult(Record):
     start_s: float
     end_s: float
     cause: str = Field(description="The events that begin it.")
@@ -60,7 +63,7 @@ class PeriodResult(Settings):
     )
 
 
-class Totals(Settings):
+class Totals(Record):
     """Shares and times are means over users; counts are means over replications."""
 
     coverage: float | None
@@ -74,7 +77,7 @@ class Totals(Settings):
     ap_hours: float
 
 
-class Results(Settings):
+class Results(Record):
     verdict: Verdict
     summary: str = Field(description="The verdict in one sentence.")
     advice: str = Field(description="What to do about it.")
@@ -101,7 +104,7 @@ def rows_of(columns: Columns) -> list[dict[str, Any]]:
     return [dict(zip(columns, map(plain, row), strict=True)) for row in rows]
 
 
-def columns_of(kind: type[Settings], records: Sequence[Settings]) -> Columns:
+def columns_of(kind: type[Record], records: Sequence[Record]) -> Columns:
     """Records as arrays, in which a missing number is nan and missing text is empty."""
     columns = {}
     for name, field in kind.model_fields.items():

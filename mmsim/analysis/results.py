@@ -19,11 +19,11 @@ from mmsim.analysis.records import (
     plain,
     rows_of,
 )
-from mmsim.analysis.selection import Columns, Selection, select
+from mmsim.analysis.selection import Selection, select
 from mmsim.analysis.service import ServiceTally
 from mmsim.analysis.spans import state_names
 from mmsim.analysis.verdicts import JudgedPeriod, Verdicts
-from mmsim.arrays import Floats
+from mmsim.arrays import Columns, Floats
 from mmsim.trace.reader import Trace, open_trace
 
 

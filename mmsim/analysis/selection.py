@@ -9,16 +9,12 @@ from functools import cached_property
 
 import numpy as np
 
+from mmsim import limits
 from mmsim.arrays import Bools, Floats, Ints, Texts
 from mmsim.errors import InputError, suggest
-from mmsim.limits import Limit
 from mmsim.scenario.terminals import Users
 from mmsim.trace.header import Header
 from mmsim.trace.reader import RecordedEvent, Trace
-
-Columns = dict[str, np.ndarray]  # a table, or a chunk of one
-
-TABLE_CELLS = Limit(20_000_000, "rows in a table over time")
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +68,7 @@ class Selection:
         if not 0 < bin_s < math.inf:
             raise InputError(f"{bin_s} is not valid", place="bin_s", cure="Give a time above 0.")
         width = min(max(1, round(bin_s / self.header.step_s)), self.stop - self.start)
-        TABLE_CELLS.check((self.stop - self.start) / width, place="bin_s", cure="Use longer bins.")
+        limits.TABLE_CELLS.check((self.stop - self.start) / width, place="bin_s", cure="Use longer bins.")
         return np.append(np.arange(self.start, self.stop, width), self.stop)
 
     def samples(self) -> range:

@@ -13,7 +13,8 @@ import numpy as np
 from mmsim.analysis import logs, motion, outages, timelines
 from mmsim.analysis.records import AccessPointResult, PeriodResult, Results, UserResult, columns_of
 from mmsim.analysis.results import period_users, results_of
-from mmsim.analysis.selection import Columns, Selection, select
+from mmsim.analysis.selection import Selection, select
+from mmsim.arrays import Columns
 from mmsim.errors import InputError, suggest
 from mmsim.files.csv_out import write_csv
 from mmsim.trace.reader import Trace, open_trace

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mmsim import limits
 from mmsim.analysis.deployment import tenures_of
 from mmsim.analysis.intervals import ratio
-from mmsim.analysis.selection import TABLE_CELLS, Columns, Selection
+from mmsim.analysis.selection import Selection
 from mmsim.analysis.spans import TimeInBins, is_out, spans_of
-from mmsim.arrays import Floats, Ints
+from mmsim.arrays import Columns, Floats, Ints
 from mmsim.radio.states import State
 from mmsim.trace.layout import IN_HANDOVER
 
@@ -87,7 +88,7 @@ def _out_and_present(selection: Selection, edges: Ints, line_of_chosen: Ints) ->
 
 
 def _check_size(lines: int, edges: Ints) -> None:
-    TABLE_CELLS.check(lines * (len(edges) - 1), cure="Use longer bins, a window or fewer users.")
+    limits.TABLE_CELLS.check(lines * (len(edges) - 1), cure="Use longer bins, a window or fewer users.")
 
 
 def _bins(selection: Selection, edges: Ints, repeats: int = 1) -> Columns:

@@ -61,9 +61,7 @@ class Verdicts:
         self._selection = selection
         users, periods = selection.header.venue.users, periods_of(selection)
         self._groups = np.unique(users.group, return_inverse=True)[1]
-        self._assumed_look_steps = cache(
-            lambda group: heading_memory_steps(selection, np.flatnonzero(self._groups == group))
-        )
+        self._assumed_look_steps = cache(lambda: heading_memory_steps(selection, self._groups))
         self.tally = Tally(selection, periods)
         overall = self._estimate(slice(None))
         self.judgement = self._judge(overall, slice(None), selection.stop - selection.start)

@@ -23,6 +23,7 @@ from mmsim.analysis.results import analyze
 from mmsim.analysis.selection import in_blocks, select
 from mmsim.analysis.stored_plans import adopt_for_trace
 from mmsim.errors import InputError
+from mmsim.files.outputs import refuse_to_overwrite
 from mmsim.planner.plan import Plan
 from mmsim.scenario.running import SimulationSettings
 from mmsim.scenario.sight import bodies_of
@@ -39,6 +40,7 @@ def what_if(
     plan: Plan | str | os.PathLike[str],
     output: str | os.PathLike[str] | None = None,
     *,
+    force: bool = False,
     start_s: float | None = None,
     end_s: float | None = None,
     users: str | Sequence[str] | None = None,
@@ -50,8 +52,9 @@ def what_if(
         chosen = select(source, start_s=start_s, end_s=end_s, users=users, replications=replications)
         chosen.needed_samples()
         path = Path(output or Path(stack.enter_context(tempfile.TemporaryDirectory())) / "trace.h5")
-        if path.exists():
-            raise InputError("exists already", file=path, cure="Name a new file for the what-if's trace.")
+        if path.exists() and path.samefile(source.path):
+            raise InputError("this is the trace that is being read", file=path, cure="Write elsewhere.")
+        refuse_to_overwrite([path], force)
         header = _header(source, *adopt_for_trace(source, plan))
         with TraceWriter(path, header) as writer:
             for replication in source.replications:

@@ -86,7 +86,6 @@ class TraceWriter:
     @contextmanager
     def _new_file(self, path: Path) -> Iterator[h5py.File]:
         try:
-            path.parent.mkdir(parents=True, exist_ok=True)
             with replacing(path) as temporary:
                 with layout.create_file(temporary) as file:
                     claim_room(file, 0)
