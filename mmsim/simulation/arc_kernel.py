@@ -56,7 +56,7 @@ def find_crossings(
 
 @njit(cache=True, inline="always")
 def _place(angle_deg: float, half_width_deg: float) -> tuple[bool, float, float]:
-    """Whether an angle is in an arc about zero, as in ``within_arc``, and how far the edges either side are."""
+    """Whether an angle is in an arc about zero, as in ``within_arc``, and the room to either side."""
     angle_deg -= 360.0 * np.ceil(angle_deg / 360.0 - 0.5)
     edge_deg = half_width_deg + ANGLE_TOLERANCE_DEG
     if angle_deg > edge_deg:

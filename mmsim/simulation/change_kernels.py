@@ -124,7 +124,7 @@ def serving_changes(
 ) -> tuple[Ints, Ints, Ints]:
     """Returns offsets, users and sites.
 
-    A row of ``attachment`` holds a user's AP, the step at which it was lost, and the step from which it serves.
+    A row of ``attachment`` holds a user's AP, the step it was lost at, and the step it serves from.
     """
     changes = np.empty((3, 3 * len(users)), dtype=np.int32)
     count = 0
@@ -157,7 +157,7 @@ def serving_changes(
 
 @njit(cache=True, inline="always")
 def _survey(sites: Ints, user: int, states: Ints, moment: int, down: Bools, own: int) -> tuple[bool, ...]:
-    """Whether any link works, whether the link to the user's own AP does, and whether the plan still has it."""
+    """Whether any link works, whether the one to the user's own AP does, and whether that is still planned."""
     any_works = own_works = own_assigned = False
     for link in range(sites.shape[1]):
         site = sites[user, link]

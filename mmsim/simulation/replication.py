@@ -10,6 +10,9 @@ from simpy.events import ProcessGenerator
 from mmsim.planner.plan import Plan
 from mmsim.scenario.scenario import Scenario
 from mmsim.simulation.changes import fail_at_random, play_events
+from mmsim.simulation.control.controller import Controller
+from mmsim.simulation.control.situation import Policy
+from mmsim.simulation.control.watch import Watch
 from mmsim.simulation.drivers import Driver, drive
 from mmsim.simulation.world import World
 from mmsim.trace.writer import TraceWriter
@@ -27,7 +30,7 @@ class Simulation:
     plan: Plan
     writer: TraceWriter
     drivers: Mapping[str, Driver]
-    policy: None
+    policy: Policy | None
     block_steps: int
 
     def run(self, replication: int, progress: Callable[[float], None]) -> None:
@@ -40,10 +43,21 @@ class Simulation:
                     env.process(fail_at_random(world, site, settings.failures))
             if self.drivers:
                 env.process(drive(world, self.drivers))
+            watch = Watch(world) if self._raises_alarms() else None
+            if watch is not None:
+                env.process(watch.run())
+            if self.policy is not None:
+                env.process(Controller(world, self.policy, watch).run())
             env.process(_move(world, self.block_steps, progress))
             # SimPy stops before the events of the last instant, which no step would see.
             env.run(until=settings.steps)
             world.catch_up()
+
+    def _raises_alarms(self) -> bool:
+        settings = self.scenario.settings
+        if settings.control.alarms is not None:
+            return settings.control.alarms
+        return bool(self.policy or settings.events or settings.simulation.failures)
 
 
 def default_block_steps(scenario: Scenario) -> int:

@@ -8,12 +8,14 @@ from pathlib import Path
 
 from mmsim.errors import InputError
 from mmsim.planner.plan import Plan
+from mmsim.processes import usable_cores
 from mmsim.scenario.scenario import Scenario
 from mmsim.simulation.changes import check_events
+from mmsim.simulation.control.situation import BUILT_IN_POLICIES, Policy
 from mmsim.simulation.drivers import Driver, check_drivers
 from mmsim.simulation.header import make_header
 from mmsim.simulation.replication import Simulation, default_block_steps
-from mmsim.simulation.workers import run_tasks, usable_cores
+from mmsim.simulation.workers import run_tasks
 from mmsim.trace.writer import TraceWriter
 
 
@@ -25,7 +27,7 @@ def simulate(
     workers: int | None = None,
     progress: Callable[[float], None] | None = None,
     drivers: Mapping[str, Driver] | None = None,
-    policy: None = None,
+    policy: Policy | None = None,
     block_steps: int | None = None,
 ) -> None:
     """Simulate ``plan``, whose APs are all sites of the scenario. ``progress`` is told the share done.
@@ -34,6 +36,7 @@ def simulate(
     place of ``control.replan``. The trace depends neither on ``workers`` nor on ``block_steps``.
     """
     drivers = dict(drivers or {})
+    policy = policy or BUILT_IN_POLICIES.get(scenario.settings.control.replan)
     check_events(scenario)
     check_drivers(scenario, drivers)
     if workers is not None and workers < 1:

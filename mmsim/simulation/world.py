@@ -43,6 +43,10 @@ class World:
     def now(self) -> int:
         return int(self.env.now)
 
+    @property
+    def now_s(self) -> float:
+        return round(self.now * self.settings.step_s, 9)
+
     def catch_up(self) -> None:
         """Move everyone through the steps before now, and monitor them."""
         start, steps = self._steps_done, self.now - self._steps_done

@@ -1,0 +1,104 @@
+"""All that a policy is told, and the two policies that come with mmsim."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mmsim.arrays import Bools, Floats
+from mmsim.planner.plan import Plan
+from mmsim.scenario.control import ControlSettings
+from mmsim.scenario.venue import Venue
+from mmsim.simulation.block import Block
+
+
+@dataclass(frozen=True, eq=False)
+class Means:
+    """What a controller has to work with throughout a run. Nothing here tells how people will move."""
+
+    venue: Venue
+    installed: Bools  # of each site
+    boresight_choices_deg: Sequence[float] | None
+    settings: ControlSettings
+    seed: int
+
+
+class Situation:
+    """What has been observed when a replan is due. Arrays have a row for each user, in input order."""
+
+    def __init__(
+        self,
+        means: Means,
+        seen: Block,
+        *,
+        time_s: float,
+        cause: str,
+        plan: Plan,
+        down: Bools,
+        alarmed: list[str],
+        coverage: Floats,
+    ) -> None:
+        self._means, self._seen, self._down = means, seen, down
+        self.time_s, self.cause, self.plan = time_s, cause, plan
+        self.alarmed = alarmed  # ids, since the last decision
+        self.coverage = coverage  # since the plan took effect; nan for someone absent throughout
+
+    @property
+    def down(self) -> list[str]:
+        return self._means.venue.sites.id[self._down].tolist()
+
+    @property
+    def heading_deg(self) -> Floats:
+        """Over the window, oldest first: shape (users, samples), nan while absent. So are x_m and y_m."""
+        return self._observed("heading_deg")
+
+    @property
+    def x_m(self) -> Floats:
+        return self._observed("x_m")
+
+    @property
+    def y_m(self) -> Floats:
+        return self._observed("y_m")
+
+    def reassign(self) -> Plan:
+        """New links and boresights among the installed APs that work."""
+        return self._replan(self._means.installed, redeploy=False)
+
+    def redeploy(self) -> Plan:
+        """A new plan over all sites that work."""
+        return self._replan(~self._means.venue.sites.forbidden, redeploy=True)
+
+    def _replan(self, sites: Bools, redeploy: bool) -> Plan:
+        from mmsim.planner.replan import replan
+
+        means = self._means
+        return replan(
+            means.venue,
+            self._seen.groups,
+            self.plan,
+            sites & ~self._down,
+            redeploy=redeploy,
+            crowd_xy=self._seen.crowd_xy,
+            boresight_choices_deg=means.boresight_choices_deg,
+            margin=means.settings.margin,
+            work_limit=means.settings.work_limit,
+            seed=means.seed,
+        )
+
+    def _observed(self, quantity: str) -> Floats:
+        users = self._means.venue.users
+        values = np.empty((len(users), self._seen.steps))
+        for rows, poses in self._seen.groups:
+            seen = getattr(poses, quantity)
+            seen = getattr(users, quantity)[rows, None] if seen is None else seen
+            values[rows] = seen if poses.present is None else np.where(poses.present, seen, np.nan)
+        return values
+
+
+# A whole plan, new lists of AP ids for some users, or None to leave things as they are.
+Decision = Plan | Mapping[str, Sequence[str]] | None
+Policy = Callable[[Situation], Decision]
+
+BUILT_IN_POLICIES: dict[str, Policy] = {"reassign": Situation.reassign, "redeploy": Situation.redeploy}
