@@ -96,8 +96,8 @@ class NumberColumn:
             mark = two_way[1]
             decimal, grouped = digits.replace(mark, "."), digits.replace(mark, "")
             if self._marks_decimals(mark) is None:
-                cure = "Save the numbers with one decimal mark and no thousands separator."
-                cause = f"'{digits}' is ambiguous: '{mark}' may mark decimals or thousands ({grouped})"
+                cure = f"Write {digits}0 for the one, or {grouped} for the other."
+                cause = f"'{digits}' is ambiguous: '{mark}' may mark decimals or thousands"
                 raise InputError(cause, cure=cure)
             digits = decimal if self._marks_decimals(mark) else grouped
         elif groups := re.fullmatch(r"[-+]?[1-9]\d{0,2}([., '’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?", digits):

@@ -61,7 +61,7 @@ def decode_partly(file: InputFile, encoding: str | None = None) -> str:
 
 
 def unknown_code_page(text: str, *, file: str, place: str) -> InputError:
-    cause = f"'{text[:60]}' is neither UTF-8 nor Western European text, and its code page cannot be known"
+    cause = f"'{text[:60]}' has letters from an unknown code page, neither UTF-8 nor Western European"
     return InputError(cause, file=file, place=place, cure="Save the file as UTF-8.")
 
 

@@ -73,6 +73,7 @@ def test_tum_cameras(load):
     camera = cameras["freiburg1_xyz-groundtruth"]
     assert camera.t_s[-1] - camera.t_s[0] == pytest.approx(30, abs=0.2)
     assert np.ptp(camera.yaw_deg) < 60  # it is carried along the three axes, hardly turning
+    assert 0.05 < median_speed_m_s(load("paths", "tum_rgbd/*.txt", length_unit="m", **keys)) < 0.5
 
 
 @pytest.mark.parametrize(

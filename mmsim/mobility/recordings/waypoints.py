@@ -18,6 +18,7 @@ from mmsim.mobility.recordings.track import Kind, Track
 _NS2_COMMAND = re.compile(
     r'(?:\$ns_?\s+at\s+(\S+)\s+")?\s*\\?\$node_\((\w+)\)\s+(setdest|set\s+[XY]_)\s+([^";]*)'
 )
+_LARGEST = 1e15  # beyond any time or place, and far from overflow
 _JUMP_S = 1e-6  # a recording has one position at a time, so a jump takes this long
 
 
@@ -152,7 +153,7 @@ def _numbers(line: str, number: int) -> list[float]:
             values.append(float(word))
         except ValueError:
             values.append(math.nan)
-        if not math.isfinite(values[-1]):
+        if not abs(values[-1]) < _LARGEST:
             cure = "Write a plain number, such as 12.5."
             raise InputError(f"'{word[:40]}' is not a number", place=f"line {number}", cure=cure)
     return values
