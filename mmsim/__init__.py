@@ -28,7 +28,7 @@ _MODULE_OF = {
     "Plan": "planner.plan",
     "Results": "analysis.records",
     "Analysis": "analysis.tables",
-    "OrientationModel": "mobility.orientation",
+    "OrientationModel": "mobility.motion",  # with the built-in models, whose names are taken
     "InputError": "errors",
 }
 

@@ -13,9 +13,9 @@ import jsonschema
 import pytest
 import typer
 
-import mmsim
 from mmsim import limits
 from mmsim.cli.main import app
+from mmsim.mobility.motion import OrientationModel  # with its built-in models
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -30,7 +30,7 @@ def text_of(page):
     "page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=lambda page: page.stem
 )
 def test_examples_run(page, mmsim_cli, monkeypatch):
-    monkeypatch.setattr(mmsim.OrientationModel, "members", dict(mmsim.OrientationModel.members))
+    monkeypatch.setattr(OrientationModel, "members", dict(OrientationModel.members))
     script = types.ModuleType("example")
     for language, title, code in BLOCK.findall(text_of(page)):
         if title:

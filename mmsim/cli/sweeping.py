@@ -12,7 +12,7 @@ import mmsim
 from mmsim.cli import options
 from mmsim.cli.running import run_scenario
 from mmsim.cli.status import Exit
-from mmsim.cli.terminal import figure, print_json, print_table, progress_bar, say, warn
+from mmsim.cli.terminal import figure, interval, print_json, print_table, progress_bar, say, warn
 
 if TYPE_CHECKING:
     from mmsim.campaign.results import CampaignResults
@@ -60,11 +60,15 @@ def campaign(
 
 
 def _show(results: CampaignResults) -> None:
-    say(f"{results.name}: {results.finished:,} runs, {results.computed:,} of them new.")
+    from mmsim.report.campaign_plot import value_text
+
+    say(
+        f"{results.name}: {results.finished:,} runs, {results.computed:,} of them new. Means (95% intervals):"
+    )
     points = results.summary().to_dict("records")
     rows = [
         (
-            *(point[key] for key in results.keys),
+            *(value_text(point[key]) for key in results.keys),
             point["runs"],
             *(_mean(point, each) for each in results.headline),
         )
@@ -79,6 +83,5 @@ def _show(results: CampaignResults) -> None:
 
 
 def _mean(point: dict[str, float], metric: str) -> str:
-    """With the longer arm of its 95% interval."""
-    reach = max(point[metric] - point[f"{metric}_low"], point[f"{metric}_high"] - point[metric])
-    return f"{figure(point[metric], '.3g')} +/- {figure(reach, '.2g')}".removesuffix(" +/- -")
+    spread = interval(point[f"{metric}_low"], point[f"{metric}_high"], ".3g")
+    return f"{figure(point[metric], '.3g')} ({spread})".removesuffix(" (-)")
