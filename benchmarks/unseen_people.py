@@ -113,7 +113,7 @@ def try_hall(candidate, unseen, seed, *, spread):
 
 
 def measure(people, splits):
-    """For each case and kind of fit, a row per split: size, error of the mean, and the share reaching beta."""
+    """By case and kind of fit, a row per split: size, error of the mean, and the share reaching beta."""
     rows = defaultdict(list)
     for seed in range(splits):
         order = np.random.default_rng(seed).permutation(len(people))

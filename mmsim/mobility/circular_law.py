@@ -6,8 +6,11 @@ import numpy as np
 
 from mmsim.arrays import Floats
 
-# With this many cells across a standard deviation, cubic interpolation errs by less than 1e-8.
-_CELLS_PER_SIGMA = 32
+# The planner returns to the laws of a few hundred imagined people.
+CACHED_LAWS = 512
+
+# With this many cells across a standard deviation, cubic interpolation errs by less than 1e-7.
+_CELLS_PER_SIGMA = 16
 
 
 def angle_grid_deg(narrowest_sigma_deg: float) -> Floats:

@@ -56,7 +56,7 @@ class VariedModel(OrientationModel):
             "centre_spread_deg": 0.0,
             "width_spread": 0.0,
         }
-        return self.widened(float(factor)).model_copy(update=own)
+        return (self.widened(float(factor)) if self.width_spread else self).model_copy(update=own)
 
     def personas(self, people: People, count: int) -> list[tuple[OrientationModel, People]]:
         rng = people.streams.child("personas").generator()

@@ -51,12 +51,12 @@ def _draw_law(ax: Axes, seen: Floats, imagined: Floats, label: str) -> None:
     ax.set_xticks(np.arange(-180, 181, 90) if last - first > 256 else ax.get_xticks())
     ax.set_xlim(max(-180, _EDGES_DEG[first] - 10), min(180, _EDGES_DEG[min(last, len(seen) - 1)] + 10))
     style.dress(ax, "Heading (degrees)", "Share of time (% per degree)")
-    recorded = style.key("recorded", color=style.FAINT, linewidth=7)
+    recorded = style.key("recorded", color=style.FAINT, linewidth=7, solid_capstyle="butt")
     style.legend_above(ax, [recorded, style.key(label, color=style.BLUE)])
 
 
 def _draw_people(ax: Axes, seen: Floats, imagined: Floats) -> None:
-    """Each person's coverage by ever wider arcs about the mean heading, over the range that the model expects."""
+    """Each person's coverage by ever wider arcs about the mean heading, over what the model expects."""
     cells = len(GRID_DEG)
     mean = np.angle(np.diff(seen.mean(axis=0)) @ np.exp(1j * np.radians(GRID_DEG)))
     centre, reach = cells + round(cells * (mean / (2 * np.pi) + 0.5)), np.arange(cells // 2 + 1)
@@ -74,7 +74,11 @@ def _draw_people(ax: Axes, seen: Floats, imagined: Floats) -> None:
     ax.set_ylim(0, 1.01)
     style.dress(ax, "Width of the covered arc (degrees)", "Coverage")
     keys = [style.key("a person", color=style.GREY, linewidth=0.6), style.key("model", color=style.BLUE)]
-    band = [style.key("80% of people", color=style.SKY, alpha=0.4, linewidth=7)] if len(imagined) > 1 else []
+    band = (
+        [style.key("80% of people", color=style.SKY, alpha=0.4, linewidth=7, solid_capstyle="butt")]
+        if len(imagined) > 1
+        else []
+    )
     style.legend_above(ax, keys + band)
 
 

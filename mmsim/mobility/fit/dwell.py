@@ -22,7 +22,7 @@ _ROUNDS = 40
 _TRIAL_PEOPLE = 256
 _STRAY_SHARE = 0.001  # of the time, that may lie beyond the outermost target on either side
 _LEAST_WEIGHT = 1e-5
-_BLURS = (1, 3)  # in spacings of the targets
+_BLURS = (1, 3, np.inf)  # in spacings of the targets
 
 
 def fit_dwell(people: Sequence[Evidence], allowance: float, targets: int) -> Dwell:
@@ -49,7 +49,7 @@ def fit_dwell(people: Sequence[Evidence], allowance: float, targets: int) -> Dwe
 
 
 def _lay_out(mass: Floats, targets: int) -> tuple[Floats, float]:
-    """Directions that span the headings seen, with one to spare on each side, and a scatter that joins them."""
+    """Directions that span the headings seen, with one to spare at each end, and a scatter to join them."""
     mean_deg = np.degrees(np.angle(mass @ np.exp(1j * np.radians(GRID_DEG))))
     angles_deg = wrap_deg(GRID_DEG - mean_deg)
     order = np.argsort(angles_deg)
@@ -88,21 +88,25 @@ def _own_weights(masses: Floats, shapes: Floats, turning_share: float) -> Floats
 
 
 def _newcomer_weights(own_weights: Floats, directions_deg: Floats, spacing_deg: float) -> Floats:
-    """The mean weights, blended with blurred and even ones as best predicts each person from the others.
+    """The mean weights, blended with blurred ones as best predicts each person from the others.
 
     A direction that a few people happened to avoid is not safe from the next, and a planner would leave
-    just that direction uncovered. The blend fades as more people are seen.
+    just that direction uncovered. Only weight up to the even share is blurred, so what all look at stays.
     """
     people, targets = own_weights.shape
     apart = wrap_deg(directions_deg[:, None] - directions_deg) / spacing_deg
-    blurs = np.array([np.eye(targets), *(np.exp(-0.5 * (apart / width) ** 2) for width in (*_BLURS, np.inf))])
+    blurs = np.array([np.exp(-0.5 * (apart / width) ** 2) for width in _BLURS])
     blurs /= blurs.sum(axis=2, keepdims=True)
-    guesses = (own_weights.sum(axis=0) - own_weights) / (people - 1) @ blurs
-    blend = np.full(len(blurs), 1 / len(blurs))
+
+    def versions(weights: Floats) -> Floats:
+        loose = np.minimum(weights, 1 / targets)
+        return np.array([weights, *(weights - loose + loose @ blurs)])
+
+    guesses = versions((own_weights.sum(axis=0) - own_weights).clip(1e-12) / (people - 1))
+    blend = np.full(len(guesses), 1 / len(guesses))
     for _ in range(_ROUNDS):
         blend *= (guesses * own_weights / np.tensordot(blend, guesses, 1)).sum(axis=(1, 2)) / people
-    # As in Jeffreys' rule for a proportion, half a person who weighs all targets alike joins those seen.
-    return (blend @ (own_weights.sum(axis=0) @ blurs) + 0.5 / targets) / (people + 0.5)
+    return blend @ versions(own_weights.mean(axis=0))
 
 
 def _weight_spread(

@@ -11,7 +11,13 @@ from pydantic import Field, model_validator
 
 from mmsim.arrays import Floats
 from mmsim.errors import InputError
-from mmsim.mobility.circular_law import CircularLaw, angle_grid_deg, normal_mixture, passing_probability
+from mmsim.mobility.circular_law import (
+    CACHED_LAWS,
+    CircularLaw,
+    angle_grid_deg,
+    normal_mixture,
+    passing_probability,
+)
 from mmsim.mobility.orientation import Point, Turner, bearing_deg
 from mmsim.mobility.people import People, States, fresh_states
 from mmsim.mobility.spread import VariedModel
@@ -161,7 +167,7 @@ class _Dwellers:
         return heading_deg
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=CACHED_LAWS)
 def _law(targets: tuple[tuple[float, float, float], ...], pause_deg: float) -> CircularLaw:
     """The law of headings held and passed, with the mean pause given as the angle turned in that time."""
     directions_deg, sigmas_deg, weights = np.array(targets).T

@@ -34,7 +34,7 @@ class Replay(RecordingSource, OrientationModel, name="replay"):
         return Playback(self._tracks(people), self.period_steps(people), first_steps, people.facing_deg)
 
     def sample(self, people: People, count: int) -> Floats:
-        steps = random_steps(people, count) % self.period_steps(people)[:, None]
+        steps = (random_steps(people, count) + phases(people)[:, None]) % self.period_steps(people)[:, None]
         yaw_deg = [track.at(own) for track, own in zip(self._tracks(people), steps, strict=True)]
         return people.facing_deg[:, None] + np.reshape(yaw_deg, steps.shape)
 

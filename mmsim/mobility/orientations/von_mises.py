@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from mmsim.arrays import Floats
-from mmsim.mobility.circular_law import CircularLaw, angle_grid_deg, blurred
+from mmsim.mobility.circular_law import CACHED_LAWS, CircularLaw, angle_grid_deg, blurred
 from mmsim.mobility.langevin import LangevinTurner, SmoothModel, Well
 from mmsim.mobility.orientation import Turner
 from mmsim.mobility.people import People
@@ -49,7 +49,7 @@ def _kappa(typical: float, width_factor: Floats | float) -> Floats:
     return np.minimum(typical / np.square(width_factor), MOST_KAPPA)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=CACHED_LAWS)
 def _law(kappa: float, centre_spread_deg: float, width_spread: float) -> CircularLaw:
     factors, weights = width_factors(width_spread)
     kappas = _kappa(kappa, factors)

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from mmsim.arrays import Floats
-from mmsim.mobility.circular_law import CircularLaw, angle_grid_deg, normal_mixture
+from mmsim.mobility.circular_law import CACHED_LAWS, CircularLaw, angle_grid_deg, normal_mixture
 from mmsim.mobility.langevin import LangevinTurner, SmoothModel, Well
 from mmsim.mobility.orientation import Turner
 from mmsim.mobility.people import People
@@ -49,7 +49,7 @@ def _sigma_deg(typical_deg: float, width_factor: Floats | float) -> Floats:
     return np.maximum(typical_deg * width_factor, LEAST_SIGMA_DEG)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=CACHED_LAWS)
 def _law(sigma_deg: float, centre_spread_deg: float, width_spread: float) -> CircularLaw:
     factors, weights = width_factors(width_spread)
     sigmas_deg = np.hypot(_sigma_deg(sigma_deg, factors), centre_spread_deg)

@@ -45,9 +45,11 @@ class Route(LoopedWalk, name="route"):
         lap_m = self._lap_m()
         walkable = floor.walkable.buffer(_EDGE_TOLERANCE_M)
         walls = shapely.union_all([each.shape for each in floor.barriers if not each.shape.area])
+        # A thin wall may not even be touched, or a route could slip through by way of a point on it.
+        walls = shapely.intersection(walls, floor.walkable.buffer(-_EDGE_TOLERANCE_M))
         for start, end in pairwise(lap_m):
             leg = shapely.LineString([start, end])
-            if not walkable.covers(leg) or leg.crosses(walls):
+            if not walkable.covers(leg) or leg.intersects(walls):
                 fault = "crosses a wall" if walkable.covers(leg) else "leaves the walkable area"
                 cause = f"the leg from ({start[0]:g}, {start[1]:g}) to ({end[0]:g}, {end[1]:g}) {fault}"
                 raise InputError(cause, place="points_m", cure="Move a point, or add one to lead round it.")
