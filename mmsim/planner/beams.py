@@ -7,7 +7,7 @@ numbers, a row for each user, padded with -1.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -110,7 +110,7 @@ def chunks(rows: int, entries_per_row: int) -> Iterator[slice]:
 
 
 def take(poses: Poses, index: slice | Ints | tuple[Ints, Ints]) -> Poses:
-    return Poses(**{name: None if array is None else array[index] for name, array in vars(poses).items()})
+    return replace(poses, **{name: array[index] for name, array in vars(poses).items() if array is not None})
 
 
 def _pad(counts: Ints, values: Ints) -> Ints:

@@ -23,30 +23,32 @@ from mmsim.planner.table import Solution, Status
 _ROUNDS = 8
 _LOOKS = (2, 6, 24)  # fresh samples at each look, as multiples of the planning sample
 _SMALLEST_LOOK = 1_000  # stands in for a smaller planning sample
+_GRACE_S = 2.0  # a plan that is not tested promises nothing
 
 # In standard errors of the planning sample. A thin margin saves APs, but costs rounds.
 _THIN_MARGIN, _WIDE_MARGIN = 0.5, 1.5
 
 
 def solve_certified(problem: Problem, solve: Solver, confidence: float, clock: Clock) -> Outcome:
-    relaxed = solve(
-        problem.table_for(_optimistic_targets(problem, confidence)), clock.part(0.2), is_auxiliary=True
-    )
+    optimistic = problem.table_for(_optimistic_targets(problem, confidence))
+    relaxed = solve(optimistic, clock.part(0.2), is_auxiliary=True)
     certificate = Certificate(problem, confidence)
-    targets = _first_targets(problem, _THIN_MARGIN if relaxed.stop_reason == "solved" else _WIDE_MARGIN)
-    # After Ctrl-C there must still be a plan, and at once.
-    clock = Clock.starting_now(0) if relaxed.stop_reason == "interrupted" else clock
-    outcomes: list[Outcome] = []
-    for _ in range(_ROUNDS):
-        start = outcomes[-1].solution if outcomes and outcomes[0].solution.stop_reason != "solved" else None
-        solution = solve(problem.table_for(targets), clock.part(0.25 if outcomes else 0.5), start=start)
-        clock = Clock.starting_now(0) if solution.stop_reason == "interrupted" else clock
-        outcomes.append(Outcome(solution, certificate.test(solution, clock.part(0.6))))
+    if relaxed.stop_reason == "interrupted":
+        return _judged(problem, [certificate.test(relaxed, clock)], relaxed)
+
+    is_easy = relaxed.stop_reason == "solved"
+    targets = _first_targets(problem, _THIN_MARGIN if is_easy else _WIDE_MARGIN)
+    solution = solve(problem.table_for(targets), clock.part(0.6))
+    rounds = [certificate.test(solution, clock.part(0.5))]
+    while len(rounds) < _ROUNDS and rounds[-1].solution.stop_reason != "interrupted" and not clock.expired:
         targets, before = _next_targets(problem, certificate, solution, targets), targets
-        if clock.expired or np.array_equal(targets, before):
+        if np.array_equal(targets, before):
             break
-    best = max(reversed(outcomes), key=lambda outcome: meets(outcome.assured, problem.targets).sum())
-    return _judged(problem, best, relaxed, [relaxed, *(outcome.solution for outcome in outcomes)])
+        # Starting afresh may save an AP, but it moves more links, which must all be tested again.
+        afresh = solution.stop_reason == "solved" and is_easy and len(rounds) < _ROUNDS // 2
+        solution = solve(problem.table_for(targets), clock.part(0.2), start=None if afresh else solution)
+        rounds.append(certificate.test(solution, clock.part(0.5)))
+    return _judged(problem, rounds, relaxed)
 
 
 class Certificate:
@@ -59,17 +61,24 @@ class Certificate:
         self._bound = np.zeros(len(problem.targets))
         self.estimate = np.zeros(len(problem.targets))
 
-    def test(self, solution: Solution, clock: Clock) -> Floats:
-        """The coverage that each user is assured of. Users with an exact law need no samples."""
+    def test(self, solution: Solution, clock: Clock) -> Outcome:
+        """The coverage that each user is assured of. After Ctrl-C, one block of samples has to do."""
         self._round += 1
         assured, links = self._problem.reached(solution), padded(solution.links)
         sampled = [cohort for cohort in self._problem.cohorts if cohort.is_sampled]
-        for cohort, share in clock.in_turn(sampled):
+        for cohort, share in clock.at_least(_GRACE_S).in_turn(sampled):
             members = np.flatnonzero([self._is_new(row, solution.links[row]) for row in cohort.rows])
             self._tested.update({row: set(solution.links[row]) for row in cohort.rows[members]})
-            self._test_members(cohort, members, links[cohort.rows], share)
+            self._bound[cohort.rows[members]] = 0.0
+            hurried = solution.stop_reason == "interrupted"
+            try:
+                self._test_members(
+                    cohort, members, links[cohort.rows], Clock.starting_now(0) if hurried else share
+                )
+            except KeyboardInterrupt:
+                solution = replace(solution, stop_reason="interrupted")
             assured[cohort.rows] = self._bound[cohort.rows]
-        return assured
+        return Outcome(solution, assured)
 
     @property
     def failed(self) -> Bools:
@@ -145,8 +154,10 @@ def _optimistic_targets(problem: Problem, confidence: float) -> Floats:
     return targets
 
 
-def _judged(problem: Problem, outcome: Outcome, relaxed: Solution, solved: list[Solution]) -> Outcome:
-    """Status and bound come from the optimistic problem, and so speak of the true law."""
+def _judged(problem: Problem, rounds: list[Outcome], relaxed: Solution) -> Outcome:
+    """The best round. Status and bound come from the optimistic problem, and so speak of the true law."""
+    outcome = max(reversed(rounds), key=lambda each: meets(each.assured, problem.targets).sum())
+    solved = [relaxed, *(each.solution for each in rounds)]
     solution = outcome.solution
     status: Status = "infeasible" if relaxed.status == "infeasible" else "unknown"
     bound = relaxed.lower_bound

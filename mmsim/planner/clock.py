@@ -33,6 +33,10 @@ class Clock:
         """A clock with a share of the time that this one has left."""
         return Clock.starting_now(share * self.remaining_s)
 
+    def at_least(self, grace_s: float) -> Clock:
+        """For work without which all the time before it would be wasted."""
+        return Clock.starting_now(max(self.remaining_s, grace_s))
+
     def in_turn(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Clock]]:
         """Each task with an even share of the time that is left when its turn comes."""
         for done, task in enumerate(tasks):

@@ -23,6 +23,8 @@ from mmsim.scenario.venue import Venue
 _HEADINGS_BUDGET, _HEADINGS_EACH = 40_000_000, (2_000, 20_000)
 _LINKS_BUDGET, _SCENES_EACH = 30_000_000, (500, 4_000)
 
+_STILL = Motion(Fixed(towards="facing", offset_deg=0.0))
+
 _EXACT_PERSONAS, _SAMPLED_PERSONAS = 200, 30
 
 
@@ -77,7 +79,7 @@ def observed_cohort(venue: Venue, rows: Ints, poses: Poses, bodies: Bodies | Non
     middle_m = [(axis.min(axis=1) + axis.max(axis=1)) / 2 for axis in (x_m, y_m)]
     circles_m = np.column_stack([*middle_m, np.hypot(np.ptp(x_m, axis=1), np.ptp(y_m, axis=1)) / 2])
     only_turns = poses.x_m is None and poses.tilt_deg is None and bodies is None
-    by_heading = only_turns and depends_on_heading_alone(replace(venue, crowd=None), rows, Motion(Fixed()))
+    by_heading = only_turns and depends_on_heading_alone(replace(venue, crowd=None), rows, _STILL)
     return Cohort(rows, (ObservedLaw(poses, bodies),), by_heading, circles_m)
 
 

@@ -23,9 +23,12 @@ def solve_common_beta(
     search = _Search(problem, solve, max_aps)
     search.run(clock.part(0.7 if confidence else 0.95))
     solution = search.best or solve(problem.table, clock.part(0.5))
-    assured = (
-        Certificate(problem, confidence).test(solution, clock) if confidence else problem.reached(solution)
-    )
+    solution = replace(solution, stop_reason=gravest_stop([solution, *search.probes]))
+    if confidence:
+        tested = Certificate(problem, confidence).test(solution, clock)
+        solution, assured = tested.solution, tested.assured
+    else:
+        assured = problem.reached(solution)
 
     proven = not confidence
     status: Status
@@ -34,8 +37,7 @@ def solve_common_beta(
     else:
         lowest_beta = problem.targets[problem.planned].min()
         status = "infeasible" if proven and search.out_of_reach <= lowest_beta else "unknown"
-    stop_reason = gravest_stop([solution, *search.probes])
-    solution = replace(solution, status=status, lower_bound=0.0, stop_reason=stop_reason)
+    solution = replace(solution, status=status, lower_bound=0.0)
     return Outcome(solution, assured, common_beta=min(float(assured[problem.planned].min()), 1.0))
 
 

@@ -24,8 +24,7 @@ _Cells = tuple[Bools, Floats]
 
 def cohort_demands(beams: Beams, cohort: Cohort, targets: Floats, clock: Clock) -> tuple[list[Demand], float]:
     """A row for each member, and the fewest samples that any of them rests on (inf for exact laws)."""
-    links = beams.within_reach(cohort.rows, cohort.circles_m, cohort.by_heading)
-    _check_size(cohort, links)
+    links = links_to_tabulate(beams, cohort)
     find_cells = _heading_cells if cohort.by_heading else _scene_cells
     cells, samples = find_cells(beams, cohort, links, clock)
     law_rows = cohort.law_rows
@@ -48,12 +47,15 @@ def mean_availability(demand: Demand) -> Demand:
     return replace(demand, clear=own_cell, probability=demand.probability @ demand.clear.T)
 
 
-def _check_size(cohort: Cohort, links: Ints) -> None:
+def links_to_tabulate(beams: Beams, cohort: Cohort) -> Ints:
+    """The links in each member's reach, unless their table would be too large."""
+    links = beams.within_reach(cohort.rows, cohort.circles_m, cohort.by_heading)
     reach = (links >= 0).sum(axis=1).astype(float)
     samples = sum(getattr(law, "samples", None) or 0 for law in cohort.all_laws)
     cells = 2 * reach + 1 if cohort.by_heading else samples
     cure = "Use fewer sites, boresights or samples, or limit each AP's reach with min_elevation_deg."
     limits.TABLE_BYTES.check((cells * (reach + 8 * len(cohort.law_rows))).sum(), cure=cure)
+    return links
 
 
 def _heading_cells(beams: Beams, cohort: Cohort, links: Ints, clock: Clock) -> tuple[Iterator[_Cells], float]:

@@ -31,7 +31,9 @@ class PlannedAccessPoint(_Record):
     height_m: float
     boresight_deg: float
     load: int
-    own_keys: dict[OwnKey, int | float] = Field({}, description="What a table of installed APs said of it.")
+    own_keys: dict[OwnKey, int | float] = Field(
+        default={}, description="What a table of installed APs said of it."
+    )
 
 
 class Shortfall(_Record):
@@ -65,6 +67,8 @@ class SuggestedSite(_Record):
 
 
 class Plan(_Record):
+    """The APs to install, each user's links and coverage, and what is proven about them."""
+
     format_version: int = PLAN_FORMAT_VERSION
     status: Status
     ap_count: int

@@ -55,6 +55,10 @@ class Problem:
         )
         return cls(beams, tuple(cohorts), scheme, targets, samples, table)
 
+    @property
+    def is_sampled(self) -> bool:
+        return any(cohort.is_sampled for cohort in self.cohorts)
+
     @cached_property
     def planned(self) -> Bools:
         planned = np.zeros(len(self.targets), dtype=bool)

@@ -28,7 +28,7 @@ class Shortfalls:
     def explained(self, best_coverage: Floats) -> dict[int, Shortfall]:
         """By user's row. ``best_coverage`` is under each user's own law, whatever the scheme."""
         reasons: dict[int, tuple[Cause, str]] = {}
-        for outages in self.outages:
+        for outages in self._outages:
             if self._beyond_help[outages.users[0]]:
                 found = explain(self._problem.beams, outages)
                 for row, (cause, words) in zip(outages.users.tolist(), found, strict=True):
@@ -41,8 +41,14 @@ class Shortfalls:
             )
         return shortfalls
 
+    def for_want_of_a_site(self) -> list[Outages]:
+        """The outages that one more candidate could cure. With the budget spent, more choice adds no AP."""
+        if self._budget_is_spent or self._solution.status != "infeasible":
+            return [outages for outages in self._outages if self._beyond_help[outages.users[0]]]
+        return self._outages
+
     @cached_property
-    def outages(self) -> list[Outages]:
+    def _outages(self) -> list[Outages]:
         """Users whom no plan could serve are taken with every beam in reach, the others with their links."""
         problem, batches = self._problem, []
         count = int(np.clip(_POSES_BUDGET // max(len(self.rows), 1), *_POSES_EACH))
@@ -93,18 +99,19 @@ class Shortfalls:
         if meets(np.array(demand.coverage(solution.links[row])), demand.target):
             words = f"Fresh samples assure only {self._assured[row]:.3f}. Raise planner.scenarios."
             return "samples", words
-        open_would_do = meets(np.array(demand.coverage(solution.open_options)), demand.target)
-        if self._max_aps is not None and len(solution.open_options) >= self._max_aps and not open_would_do:
-            return "budget", f"The budget of {self._max_aps} APs does not reach this user."
         others = np.setdiff1d(site[demand.options], site[solution.links[row]])
+        if self._budget_is_spent and not np.isin(others, site[solution.open_options]).all():
+            return "budget", f"The budget (max_aps = {self._max_aps}) does not stretch to this user."
         if len(full := others[self._load[others] >= problem.table.capacity[others]]):
             names = ", ".join(problem.beams.venue.sites.id[full[:5]]) + (", ..." if len(full) > 5 else "")
             return "load", f"APs that this user needs are at their load limit ({names})."
         if np.isin(others, site[np.setdiff1d(solution.open_options, demand.options)]).any():
             return "ap_beam", "APs that this user needs point at other users."
-        if self._max_aps is not None:
-            return "budget", f"The budget of {self._max_aps} APs does not reach this user."
-        return "unsolved", "The planner stopped before it had served this user."
+        return "unsolved", "The planner found no way to serve this user as well as the others."
+
+    @property
+    def _budget_is_spent(self) -> bool:
+        return self._max_aps is not None and len(self._solution.open_options) >= self._max_aps
 
     @cached_property
     def _load(self) -> Ints:

@@ -29,8 +29,7 @@ def suggest_site(
     The spots tried are a grid over the floor and spots just ahead of users in their outages. The new
     site is like the first of the others.
     """
-    candidates = _candidates(venue, short)
-    if not len(candidates):
+    if not short or not len(candidates := _candidates(venue, short)):
         return None
     directions_deg = choices_deg or np.arange(0.0, 360.0, 45.0).tolist()
     beams = Beams.of(replace(venue, sites=candidates), np.ones(len(candidates), dtype=bool), directions_deg)

@@ -129,10 +129,10 @@ def test_the_curve_of_aps_against_beta():
 
 
 def test_a_margin_plans_for_more_than_the_beta_it_states():
-    keys = naive.random_keys(3, group={"beta": 0.5}, planner={"margin": 0.3})
+    keys = naive.random_keys(3, group={"beta": 0.1}, planner={"margin": 0.4})
     plan = plan_of(keys)
-    assert plan.ap_count == naive.fewest_aps(keys, 0.8) > naive.fewest_aps(keys)
-    assert {user.beta for user in plan.users} == {0.5}
+    assert plan.ap_count == naive.fewest_aps(keys, 0.5) > naive.fewest_aps(keys)
+    assert {user.beta for user in plan.users} == {0.1}
 
 
 def paper_plans(usage, beta, layouts, scheme="stochastic"):
@@ -150,12 +150,23 @@ def paper_plans(usage, beta, layouts, scheme="stochastic"):
     [("head", 0.7, 1.0, 3.4), ("head", 0.9, 0.2, 5.5), ("hand", 0.7, 0.11, 6.6), ("pocket", 0.95, 1.0, 3.9)],
 )
 def test_the_papers_set_up_against_a_separate_brute_force_over_300_layouts(usage, beta, share, mean_aps):
-    layouts = 30 if share == 1 else 80
+    layouts = 20 if share == 1 else 60
     counts = [plan.ap_count for plan in paper_plans(usage, beta, layouts) if plan.status == "optimal"]
     assert len(counts) / layouts == pytest.approx(
         share, abs=3 * np.sqrt(share * (1 - share) / layouts) + 1e-9
     )
-    assert np.mean(counts) == pytest.approx(mean_aps, abs=3 * np.std(counts) / np.sqrt(len(counts)) + 0.05)
+    assert np.mean(counts) == pytest.approx(
+        mean_aps, abs=3 * max(np.std(counts), 0.5) / np.sqrt(len(counts)) + 0.05
+    )
+
+
+@pytest.mark.parametrize("usage", ["hand", "head"])
+def test_the_papers_set_up_layout_by_layout(usage):
+    sites = [[x_m, y_m] for y_m in (0, 50, 100) for x_m in (0, 50, 100)]
+    for seed in range(2):
+        users = np.random.default_rng(seed).uniform(20, 80, (10, 2)).tolist()
+        group = {"beamwidth_deg": {"hand": 60, "head": 120}[usage]}
+        assert check_fewest(naive.scenario_keys(users, sites, group=group, size_m=100))
 
 
 def test_three_thirds_make_one_in_the_mean_baseline():

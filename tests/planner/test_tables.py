@@ -6,7 +6,7 @@ import pytest
 from mmsim.errors import InputError
 from mmsim.planner.check import check_outcome
 from mmsim.planner.clock import Clock
-from mmsim.planner.planning import build_problem, make_plan
+from mmsim.planner.planning import build_problem, check_plannable, make_plan
 from mmsim.planner.problem import Outcome
 from mmsim.planner.table import Solution
 from mmsim.scenario.load import build_scenario
@@ -103,7 +103,7 @@ def test_sampling_stops_when_time_is_up_and_says_how_far_it_came():
 def test_a_table_too_large_for_memory_is_refused():
     keys = naive.random_keys(0, 200, group={"device_offset_m": 0.2}, planner={"scenarios": 10_000_000})
     with pytest.raises(InputError, match="bytes of coverage table"):
-        make_plan(build_scenario(keys))
+        check_plannable(build_scenario(keys))
 
 
 @pytest.mark.parametrize(
