@@ -160,18 +160,23 @@ def _replications_with_shared_motion(
 
 
 def _begin_alike(first: Selection, other: Selection, ids: Sequence[str], replication: int) -> bool:
-    """Whether the headings agree at the first times that both recorded, or else the groups' keys do."""
+    """Whether the headings agree at the first times that both recorded, or else the keys of motion do."""
     if not (first.header.samples and other.header.samples):
-        return first.header.settings.get("users") == other.header.settings.get("users")
-    counts = [min(each.header.samples, _SAMPLES_COMPARED) for each in (first, other)]
-    times_s = [
-        each.seconds(np.arange(count) * each.header.record_every_steps)
-        for each, count in zip((first, other), counts, strict=True)
-    ]
-    headings_deg = []
-    for each, count, common in zip(
-        (first, other), counts, np.intersect1d(*times_s, return_indices=True)[1:], strict=True
-    ):
-        rows = [each.header.venue.users.row_of[name] for name in ids]
-        headings_deg.append(each.trace.poses(replication, range(count)).heading_deg[np.ix_(rows, common)])
-    return np.array_equal(*headings_deg)
+        return _keys_of_motion(first) == _keys_of_motion(other)
+    ours, theirs = (_first_headings(each, ids, replication) for each in (first, other))
+    return all(np.array_equal(ours[time_s], theirs[time_s]) for time_s in ours.keys() & theirs.keys())
+
+
+def _keys_of_motion(selection: Selection) -> list[list[object]]:
+    keys = ("name", "facing_deg", "orientation", "walk")
+    return [[group[key] for key in keys] for group in selection.header.settings["users"]]
+
+
+def _first_headings(selection: Selection, ids: Sequence[str], replication: int) -> dict[float, Floats]:
+    header = selection.header
+    samples = range(min(header.samples, _SAMPLES_COMPARED))
+    rows = [header.venue.users.row_of[name] for name in ids]
+    times_s = selection.seconds(np.array(samples) * header.record_every_steps)
+    return dict(
+        zip(times_s.tolist(), selection.trace.poses(replication, samples).heading_deg[rows].T, strict=True)
+    )

@@ -136,9 +136,9 @@ def _effective_count(weights: Floats) -> Floats:
 def _group_look_steps(
     variance: Floats, binomial: Floats, groups: Ints, assumed_look_steps: Callable[[], Floats]
 ) -> Floats:
-    variance, binomial = np.bincount(groups, variance), np.bincount(groups, binomial)
-    look = ratio(variance, binomial, np.inf)
-    if (is_vague := binomial < _WELL_MEASURED_LOOKS * look).any():
+    spread, evidence = np.bincount(groups, variance), np.bincount(groups, binomial)
+    look = ratio(spread, evidence, np.inf)
+    if (is_vague := evidence < _WELL_MEASURED_LOOKS * look).any():
         assumed = assumed_look_steps()
-        look = np.where(is_vague, (variance + assumed**2) / (binomial + assumed), look)
+        look = np.where(is_vague, (spread + assumed**2) / (evidence + assumed), look)
     return np.maximum(look, 1)

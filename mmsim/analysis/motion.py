@@ -83,13 +83,13 @@ def snr(selection: Selection) -> Iterator[Columns]:
             for block in in_blocks(samples, assignment.sites.size, LINK_SAMPLES_PER_BLOCK):
                 totals.add(selection, assignment, _chosen_poses(selection, replication, block))
     user, site = np.divmod(totals.keys, len(selection.header.venue.sites))
-    samples, gain_db, snr_db = totals.sums
+    count, gain_db, snr_db = totals.sums
     yield {
         "user": selection.user_ids(user),
         "access_point": selection.header.venue.sites.id[site],
-        "samples": samples.astype(int),
-        "mean_gain_db": gain_db / samples,
-        "mean_snr_db": snr_db / samples,
+        "samples": count.astype(int),
+        "mean_gain_db": gain_db / count,
+        "mean_snr_db": snr_db / count,
         "least_snr_db": -totals.peaks[0],
         "most_snr_db": totals.peaks[1],
     }

@@ -8,10 +8,10 @@ import numpy as np
 
 from mmsim.analysis.intervals import ratio
 from mmsim.analysis.selection import Selection
+from mmsim.analysis.service import interruptions_of
 from mmsim.analysis.spans import UNSEEN, Spans, is_out, spans_of, state_names
 from mmsim.arrays import Bools, Columns, Ints
 from mmsim.radio.states import State
-from mmsim.trace.layout import IN_HANDOVER
 
 
 def outages(selection: Selection) -> Iterator[Columns]:
@@ -59,7 +59,7 @@ def outage_lengths(selection: Selection) -> Iterator[Columns]:
     One that is cut off at its end counts for as long as it was seen. One cut off at its start is left
     out: its age is unknown, and long outages are the likelier to be caught under way.
     """
-    lengths, ended, cut_off = np.empty(0, int), np.empty(0), np.empty(0)
+    lengths, ended, cut_off = np.empty((3, 0), int)
     for replication in selection.replications:
         for spans in _losses_of_sight(selection, replication):
             spans = spans[~_is_unseen(spans.before)]
@@ -84,8 +84,7 @@ def _losses_of_sight(selection: Selection, replication: int) -> Iterator[Spans]:
 
 def _all_outages(selection: Selection, replication: int) -> Iterator[Spans]:
     yield from _losses_of_sight(selection, replication)
-    for spans in spans_of(selection, replication, "serving"):
-        spans = spans[spans.value == IN_HANDOVER]
+    for spans in interruptions_of(selection, replication):
         before, after = (
             np.where(site == UNSEEN, UNSEEN, State.CLEAR) for site in (spans.before, spans.after)
         )

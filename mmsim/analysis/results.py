@@ -52,7 +52,7 @@ def results_of(selection: Selection) -> Results:
     return Results(
         verdict=judgement.overall,
         summary=wording.summary(judgement.overall, users),
-        advice=wording.advice(judgement.overall, users, selection),
+        advice=wording.advice(judgement.overall, users, periods),
         notes=wording.notes(selection, judgement, periods),
         more_s=max(needs_s, default=None) if judgement.overall == "inconclusive" else None,
         partial=selection.trace.partial,
@@ -89,6 +89,7 @@ def _user_columns(selection: Selection, verdicts: Verdicts, service: ServiceTall
     present_s = selection.seconds(tally.steps_present[rows])
     out_s = selection.seconds(tally.out_over_time[rows].sum(axis=1))
     begun = tally.outages_begun[rows]
+    main_causes = state_names(tally.steps_by_cause[rows].argmax(axis=1))
     if_served = 1.0 if service.is_recorded else np.nan
     switching = ratio(selection.seconds(service.steps_switching[rows]), present_s)
     return {
@@ -103,7 +104,7 @@ def _user_columns(selection: Selection, verdicts: Verdicts, service: ServiceTall
         "more_s": np.ceil(selection.seconds(judgement.more_steps)),
         "outages_per_min": ratio(60 * begun, counted_s),
         "mean_outage_s": ratio(out_s, np.where(begun > 0, begun, tally.outages_seen[rows])),
-        "main_cause": np.where(out_s > 0, state_names(tally.steps_by_cause[rows].argmax(axis=1)), None),
+        "main_cause": np.array([None if name == "clear" else name for name in main_causes.tolist()]),
         "time_below_beta_s": selection.seconds(
             np.sum([each.steps_below_beta for each in verdicts.periods], 0)
         ),

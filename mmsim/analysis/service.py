@@ -56,6 +56,13 @@ def handovers_of(selection: Selection, replication: int) -> Iterator[Handovers]:
         yield finder.find(spans[spans.value >= 0])
 
 
+def interruptions_of(selection: Selection, replication: int) -> Iterator[Spans]:
+    """The spans in which a user has an AP in sight but no service. None where switching is free."""
+    if any(selection.header.settings["simulation"]["handover"].values()):
+        for spans in spans_of(selection, replication, "serving"):
+            yield spans[spans.value == IN_HANDOVER]
+
+
 class ServiceTally:
     """Totals over the chosen replications, for every user and site of the venue."""
 

@@ -45,7 +45,7 @@ def _outline_of_scenario(header: Header) -> Scenario:
     """As much as adoption reads: the sites' defaults and who walks. Models of motion may need lost files."""
     groups = tuple(
         Group(
-            GroupSettings.model_construct(name=keys["name"], orientation=Fixed(), walk=keys["walk"]),
+            GroupSettings.model_construct(name=keys["name"], orientation=Fixed.parse({}), walk=keys["walk"]),
             np.flatnonzero(header.venue.users.group == keys["name"]),
         )
         for keys in header.settings["users"]

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Self, TextIO
 import numpy as np
 
 from mmsim.analysis import logs, motion, outages, timelines
-from mmsim.analysis.records import AccessPointResult, PeriodResult, Results, UserResult, columns_of
+from mmsim.analysis.records import AccessPointResult, PeriodResult, Record, Results, UserResult, columns_of
 from mmsim.analysis.results import period_users, results_of
 from mmsim.analysis.selection import Selection, select
 from mmsim.arrays import Columns
@@ -22,7 +22,11 @@ from mmsim.trace.reader import Trace, open_trace
 if TYPE_CHECKING:
     import pandas as pd
 
-_OF_RESULTS = {"users": UserResult, "access_points": AccessPointResult, "periods": PeriodResult}
+_OF_RESULTS: dict[str, type[Record]] = {
+    "users": UserResult,
+    "access_points": AccessPointResult,
+    "periods": PeriodResult,
+}
 _OVER_TIME = {each.__name__: each for each in (timelines.coverage, timelines.user_coverage, timelines.load)}
 _OTHERS: dict[str, Callable[[Selection], Iterator[Columns]]] = {
     "period_users": period_users,

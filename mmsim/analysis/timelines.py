@@ -10,10 +10,10 @@ from mmsim import limits
 from mmsim.analysis.deployment import tenures_of
 from mmsim.analysis.intervals import ratio
 from mmsim.analysis.selection import Selection
+from mmsim.analysis.service import interruptions_of
 from mmsim.analysis.spans import TimeInBins, is_out, spans_of
 from mmsim.arrays import Columns, Floats, Ints
 from mmsim.radio.states import State
-from mmsim.trace.layout import IN_HANDOVER
 
 
 def coverage(selection: Selection, bin_s: float | None = None) -> Iterator[Columns]:
@@ -22,8 +22,8 @@ def coverage(selection: Selection, bin_s: float | None = None) -> Iterator[Colum
     out, present = _out_and_present(selection, edges, np.zeros_like(selection.rows))
     switching = TimeInBins(1, edges)
     for replication in selection.replications:
-        for spans in spans_of(selection, replication, "serving"):
-            switching.add(0, spans[spans.value == IN_HANDOVER])
+        for spans in interruptions_of(selection, replication):
+            switching.add(0, spans)
     yield _bins(selection, edges) | {
         "coverage": 1 - ratio(out[0], present[0]),
         "availability": 1 - ratio(out[0] + switching.steps()[0], present[0]),
@@ -50,7 +50,10 @@ def load(selection: Selection, bin_s: float | None = None) -> Iterator[Columns]:
     assigned, in_sight, served = (TimeInBins(len(used), edges) for _ in range(3))
     for replication in selection.replications:
         for spans in spans_of(selection, replication, "links"):
-            for total, counts in ((assigned, spans.value != State.UNASSIGNED), (in_sight, spans.value == 0)):
+            for total, counts in (
+                (assigned, spans.value != State.UNASSIGNED),
+                (in_sight, spans.value == State.CLEAR),
+            ):
                 counted = spans[counts]
                 total.add(np.searchsorted(used, counted.key % len(sites)), counted)
         for spans in spans_of(selection, replication, "serving"):

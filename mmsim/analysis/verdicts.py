@@ -96,7 +96,7 @@ class Verdicts:
             (has_looped & ~is_sampled)[rows],
         )
         # All users share one chance of being wrongly called violated (Bonferroni).
-        shared_tail = TAIL / max(1, np.count_nonzero(~is_exact))
+        shared_tail = TAIL / max(1, int(np.count_nonzero(~is_exact)))
         low, high, highest = (
             np.where(is_exact, coverage, bound[rows])
             for bound in (estimate.low(), estimate.high(), estimate.high(shared_tail))

@@ -23,7 +23,7 @@ from mmsim.analysis.results import analyze
 from mmsim.analysis.selection import in_blocks, select
 from mmsim.analysis.stored_plans import adopt_for_trace
 from mmsim.errors import InputError
-from mmsim.files.outputs import refuse_to_overwrite
+from mmsim.files.outputs import refuse_to_overwrite, replacing
 from mmsim.planner.plan import Plan
 from mmsim.scenario.running import SimulationSettings
 from mmsim.scenario.sight import bodies_of
@@ -49,14 +49,14 @@ def what_if(
     """Judge a plan, or a CSV of APs, against stored motion. ``output`` keeps the trace that this makes."""
     with ExitStack() as stack:
         source = trace if isinstance(trace, Trace) else stack.enter_context(open_trace(trace))
-        chosen = select(source, start_s=start_s, end_s=end_s, users=users, replications=replications)
-        chosen.needed_samples()
+        select(source, start_s=start_s, end_s=end_s, users=users, replications=replications).needed_samples()
         path = Path(output or Path(stack.enter_context(tempfile.TemporaryDirectory())) / "trace.h5")
         if path.exists() and path.samefile(source.path):
             raise InputError("this is the trace that is being read", file=path, cure="Write elsewhere.")
         refuse_to_overwrite([path], force)
         header = _header(source, *adopt_for_trace(source, plan))
-        with TraceWriter(path, header) as writer:
+        # Through a draft, since the what-if of a partial trace is partial and would not replace a file.
+        with replacing(path) as draft, TraceWriter(draft, header) as writer:
             for replication in source.replications:
                 with writer.replication(replication) as recorder:
                     _watch(source, replication, header, recorder)

@@ -42,7 +42,12 @@ def summary(verdict: Verdict, users: Sequence[UserResult]) -> str:
     return f"The run is too short to decide for {share}; the weakest, {figures}."
 
 
-def advice(verdict: Verdict, users: Sequence[UserResult], selection: Selection) -> str:
+def advice(verdict: Verdict, users: Sequence[UserResult], periods: Sequence[PeriodResult]) -> str:
+    if verdict != "violated" and any(period.verdict == "violated" for period in periods):
+        return (
+            "If the guarantee must also hold after each event, give the users spare links, "
+            "or let the planner react with control.replan."
+        )
     if verdict == "met":
         return "The plan needs no change for this scenario."
     if verdict == "violated":
@@ -50,7 +55,7 @@ def advice(verdict: Verdict, users: Sequence[UserResult], selection: Selection) 
     needs_s = sorted(user.more_s for user in users if user.more_s is not None)
     if not needs_s:
         return "Choose a window in which users are present."
-    window_s = float(selection.seconds(selection.stop - selection.start))
+    window_s = periods[-1].end_s - periods[0].start_s
     half, every = (math.ceil(need_s / window_s) for need_s in (needs_s[(len(needs_s) - 1) // 2], needs_s[-1]))
     cost = f"About {_count(_rounded(every), 'more replication')} of {window_s:g} s should decide"
     if _rounded(half) < _rounded(every):
@@ -76,7 +81,7 @@ def _remedies(violated: Sequence[UserResult]) -> Iterator[str]:
     promised = [user for user in violated if user.planned is None or user.planned >= user.beta - 1e-9]
     if foreseen := len(violated) - len(promised):
         yield (
-            f"The plan itself leaves {_count(foreseen, 'user')} of these below beta: "
+            f"The plan itself leaves {foreseen:,} of them below beta: "
             "add APs or candidate sites in the directions they face, or lower beta."
         )
     for cause, count in Counter(user.main_cause for user in promised).most_common(2):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import secrets
 from dataclasses import dataclass
 from pathlib import Path
@@ -33,10 +34,12 @@ class Parts:
 
 def parts_beside(trace_path: Path) -> list[Parts]:
     """What the runs aimed at a path have left there, oldest first."""
-    if not trace_path.parent.is_dir():
+    try:
+        with os.scandir(trace_path.parent) as entries:
+            left = [each for each in entries if each.name.startswith(trace_path.name + _MARK)]
+        return [Parts(Path(each)) for each in sorted(left, key=lambda each: each.stat().st_mtime_ns)]
+    except OSError:
         return []
-    folders = [each for each in trace_path.parent.iterdir() if each.name.startswith(trace_path.name + _MARK)]
-    return [Parts(folder) for folder in sorted(folders, key=lambda folder: folder.stat().st_mtime_ns)]
 
 
 def unfinished_runs(trace_path: Path) -> list[Path]:

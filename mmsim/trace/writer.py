@@ -155,8 +155,10 @@ class ReplicationWriter:
         self._plan_count += 1
 
     def close(self) -> None:
-        for buffered in (*self._changes.values(), *self._user_tracks.values(), *self._crowd_tracks):
-            buffered.close()
+        for appender in self._changes.values():
+            appender.close()
+        for track in (*self._user_tracks.values(), *self._crowd_tracks):
+            track.close()
         if self._events:
             columns = zip(*sorted(self._events, key=lambda event: event[0]), strict=True)
             names = ("step", "kind", "subject", "detail")

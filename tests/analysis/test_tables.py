@@ -13,8 +13,10 @@ from mmsim.errors import InputError
 from mmsim.mobility.people import Poses
 from mmsim.radio.link_budget import LinkBudget
 from mmsim.radio.states import State
+from mmsim.simulation.simulate import simulate
 from mmsim.trace import appender, reader
 from mmsim.trace.writer import TraceWriter
+from tests.simulation.cases import EAST, compass, group, plan_of
 from tests.trace.made_up import changes_in, header_of, write_noise, write_states
 
 USERS, STEPS, WINDOW = 4, 300, slice(37, 251)
@@ -209,3 +211,21 @@ def test_tables_that_cannot_be_made_say_why(named, tmp_path):
     path = write_states(tmp_path / "trace.h5", header_of(record_every_steps=0), np.zeros((1, 2, 100), int))
     with Analysis(path) as analysis, pytest.raises(InputError, match="record_every_s"):
         analysis.table("headings")
+
+
+@pytest.mark.parametrize(
+    ("links", "duration_s", "events"),
+    [
+        ([], 10, []),
+        ([EAST], 0.1, []),
+        ([EAST], 10, [{"at_s": 0, "leave": "u"}, {"at_s": 9.9, "fail": "ap1"}]),
+    ],
+    ids=["no AP", "one step", "nobody there"],
+)
+def test_runs_in_which_nothing_happens_have_every_table(tmp_path, links, duration_s, events):
+    scenario = compass(group(orientation="uniform"), simulation={"duration_s": duration_s}, events=events)
+    simulate(scenario, plan_of(scenario, links), tmp_path / "trace.h5", workers=1)
+    with Analysis(tmp_path) as analysis:
+        tables = {name: analysis.table(name) for name in TABLE_NAMES}
+        assert analysis.results.verdict != "met"
+    assert (len(tables["users"]), len(tables["handovers"]), len(tables["outage_lengths"])) == (1, 0, 0)

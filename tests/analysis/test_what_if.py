@@ -2,6 +2,7 @@
 
 import math
 
+import h5py
 import numpy as np
 import pytest
 
@@ -111,3 +112,13 @@ def test_comparisons_need_two_traces_with_a_user_in_common(tmp_path):
         compare([first])
     with pytest.raises(InputError, match="no user in common"):
         compare([first, run(tmp_path / "b.h5", room(people=group("others")), EAST)])
+
+
+def test_the_what_if_of_a_partial_trace_is_partial_and_replaces_when_forced(tmp_path):
+    stored, earlier = run(tmp_path / "trace.h5", room(), EAST), run(tmp_path / "out.h5", room(), EAST)
+    with h5py.File(stored, "r+") as file:
+        del file["replications/0"]
+        file.attrs["partial"] = 1
+    results = what_if(stored, plan_of(room(), [NORTH]), earlier, force=True)
+    assert (results.partial, [ap.id for ap in results.access_points]) == (True, ["ap2"])
+    assert sorted(each.name for each in tmp_path.iterdir()) == ["out.h5", "trace.h5"]

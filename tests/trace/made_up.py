@@ -12,7 +12,7 @@ from tests.simulation.cases import compass, group, plan_of
 
 def header_of(users=2, steps=100, replications=1, *, beta=0.9, events=(), **fields):
     """Random users with links to ap1 and ap2, at steps of 0.1 s, with a pose every second."""
-    simulation = {"duration_s": steps / 10, "replications": replications}
+    simulation = {"duration_s": steps / 10, "replications": replications, "handover": {"interruption_s": 0.1}}
     people = group(count=users, beta=beta, orientation="uniform")
     scenario = compass(people, simulation=simulation, events=list(events))
     return replace(make_header(scenario, plan_of(scenario, [0, 1]), (), False), **fields)
