@@ -12,7 +12,7 @@ from mmsim.arrays import Bools, Floats, Ints
 from mmsim.mobility.people import Poses
 from mmsim.radio.states import State
 from mmsim.report.arcs import CELLS, arcs_over_cells
-from mmsim.report.frames import thinned, user_states_at
+from mmsim.report.frames import steps_of, thinned, user_states_at
 from mmsim.report.subject import Subject
 from mmsim.scenario.sight import link_geometry
 from mmsim.simulation.assignment import NO_SITE, Assignment
@@ -49,8 +49,8 @@ def _follow(subject: Subject, found: list[Bearings], replication: int, most_samp
     selection = replace(subject.selection, rows=np.array([each.row for each in found]))
     samples = thinned(selection.samples(), min(most_samples, _MOST_POSES_AT_ONCE // len(subject.venue.users)))
     poses = selection.trace.poses(replication, samples) if samples else None
-    steps = np.array(samples) * selection.header.record_every_steps if samples else selection.edges()[:-1]
-    states = user_states_at(selection, replication, steps).T
+    looked_at = steps_of(selection, samples, most_samples)
+    steps, states = np.array(looked_at), user_states_at(selection, replication, looked_at).T
     for tenure in subject.tenures(replication):
         assignment, is_held = subject.assignment_in(tenure), (tenure.start <= steps) & (steps < tenure.stop)
         for bearings, state in zip(found, states, strict=True):

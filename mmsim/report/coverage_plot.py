@@ -49,8 +49,10 @@ def _draw_realized(subject: Subject, ax: Axes, order: Ints, size_pt: float) -> l
         if not judged.any():
             continue
         rows = np.flatnonzero(judged & has_interval)
-        stroke = {"color": colour, "linewidth": size_pt / 3, "alpha": 0.1 if is_many else 0.4}
-        ax.vlines(rows + 1, low[rows], high[rows], rasterized=is_many, **stroke)
+        bars = style.strokes(rows + 1, rows + 1), style.strokes(low[rows], high[rows])
+        ax.plot(
+            *bars, color=colour, linewidth=size_pt / 3, alpha=0.3, solid_capstyle="butt", rasterized=is_many
+        )
         looks = {"marker": style.VERDICT_MARKERS[verdict], "color": colour, "markeredgewidth": 0}
         rank = np.flatnonzero(judged) + 1
         ax.plot(rank, coverage[judged], ls="none", markersize=size_pt, zorder=4, rasterized=is_many, **looks)
@@ -67,5 +69,6 @@ def _draw_beta(ax: Axes, beta: Floats) -> Artist:
         ax.axhline(beta[0], zorder=2.5, **looks)
         return style.key(f"β = {beta[0]:g}%", **looks)
     rank, looks = np.arange(1, len(beta) + 1), {"color": style.GREEN, "linewidth": 1.5}
-    ax.hlines(beta, rank - 0.5, rank + 0.5, rasterized=len(beta) > style.MOST_VECTOR_MARKS, **looks)
+    levels = style.strokes(rank - 0.5, rank + 0.5), style.strokes(beta, beta)
+    ax.plot(*levels, rasterized=len(beta) > style.MOST_VECTOR_MARKS, **looks)
     return style.key("β", **looks)

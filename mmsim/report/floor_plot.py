@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mmsim.arrays import Floats
 from mmsim.report import ground, style
 from mmsim.report.subject import Subject
 from mmsim.simulation.assignment import NO_SITE
@@ -35,30 +36,43 @@ def draw_floor(subject: Subject, ax: Axes) -> None:
 def _draw_users(subject: Subject, ax: Axes) -> list[Artist]:
     users, margin = subject.selection.users, 100 * subject.margin
     least, most = np.nanmin([*margin, -_LEAST_RANGE_POINTS]), np.nanmax([*margin, _LEAST_RANGE_POINTS])
-    colours = style.short_to_ample(least, 0, most)
-    size_pt = float(np.clip(_spacing_pt(subject, ax) * 0.6, 1.8, 9))
-    legend = []
-    strongest_first = subject.weakest_first[::-1]
-    for verdict, marker in style.VERDICT_MARKERS.items():
-        rows = strongest_first[subject.users["verdict"][strongest_first] == verdict]
-        if not len(rows):
-            continue
-        ax.scatter(
-            users.x_m[rows],
-            users.y_m[rows],
-            s=(size_pt * {"o": 1, "s": 0.88, "X": 1.2}[marker]) ** 2,
-            c=colours.to_rgba(margin[rows]),
-            marker=marker,
-            edgecolors=style.GREY,
-            linewidths=size_pt / 16,
-            zorder=4,
-            rasterized=len(users) > style.MOST_VECTOR_MARKS,
-        )
-        legend.append(style.key(f"user: {verdict}", marker=marker, color=style.GREY, markerfacecolor="white"))
+    # In a throng, those with coverage to spare are paler, so that the rest can be found.
+    colours = style.short_to_ample(least, 0, most, depth=0.45 if _is_throng(subject) else 0.85)
     style.colour_bar(ax, colours, "coverage − β (percentage points)")
-    for row in range(len(users) if len(users) <= _MOST_NAMED_USERS else 0):
+    size_pt = float(np.clip(_spacing_pt(subject, ax) * 0.6, 1.8, 9))
+    legend = [
+        _draw_judged(subject, ax, verdict, colours.to_rgba(margin), size_pt)
+        for verdict in style.VERDICT_MARKERS
+        if verdict in subject.users["verdict"][subject.weakest_first]
+    ]
+    for row in subject.weakest_first if len(users) <= _MOST_NAMED_USERS else ():
         ground.label_point(ax, str(users.id[row]), users.x_m[row], users.y_m[row], above=False)
     return legend + _mark_shortfalls(subject, ax, size_pt)
+
+
+def _draw_judged(subject: Subject, ax: Axes, verdict: str, colours: Floats, size_pt: float) -> Artist:
+    """The weakest on top. A few who are not met are never too small to see."""
+    users, rows, marker = subject.selection.users, subject.weakest_first[::-1], style.VERDICT_MARKERS[verdict]
+    rows = rows[subject.users["verdict"][rows] == verdict]
+    is_many = len(rows) > style.MOST_VECTOR_MARKS
+    if verdict != "met":
+        size_pt = max(size_pt, min(6, 100 / np.sqrt(len(rows))))
+    ax.scatter(
+        users.x_m[rows],
+        users.y_m[rows],
+        s=(size_pt * {"o": 1, "s": 0.88, "X": 1.2}[marker]) ** 2,
+        c=colours[rows],
+        marker=marker,
+        edgecolors=style.GREY if verdict == "met" else style.INK,
+        linewidths=0 if is_many else size_pt / 14,
+        zorder=4 if verdict == "met" or not _is_throng(subject) else 6.5,
+        rasterized=is_many,
+    )
+    return style.key(f"user: {verdict}", marker=marker, color=style.GREY, markerfacecolor="white")
+
+
+def _is_throng(subject: Subject) -> bool:
+    return len(subject.selection.rows) > style.MOST_VECTOR_MARKS
 
 
 def _spacing_pt(subject: Subject, ax: Axes) -> float:
@@ -99,8 +113,8 @@ def _draw_sites(subject: Subject, ax: Axes) -> list[Artist]:
     ground.name_access_points(ax, sites, chosen | later)
     if (unused := ~(chosen | later)).any():
         size_pt = float(np.clip(80 / np.sqrt(len(sites)), 1.5, 5))
-        looks = {"marker": "+", "color": style.GREY, "markeredgewidth": 0.6}
-        is_many = unused.sum() > style.MOST_VECTOR_MARKS
+        looks = {"marker": "+", "color": style.GREY, "markeredgewidth": 0.2 + size_pt / 12}
+        is_many = unused.sum() > style.MOST_VECTOR_MARKS / 2
         x_m, y_m = sites.x_m[unused], sites.y_m[unused]
         ax.plot(x_m, y_m, linestyle="none", markersize=size_pt, zorder=3, rasterized=is_many, **looks)
         legend.append(style.key("unused site", **looks))
@@ -127,22 +141,21 @@ def _draw_beams(subject: Subject, ax: Axes) -> None:
         )
     ]
     beams = PatchCollection(wedges, facecolor=style.GREEN, edgecolor="none", alpha=0.2, zorder=1)
-    beams.set_rasterized(len(rows) > style.MOST_VECTOR_MARKS)
+    beams.set_rasterized(_is_throng(subject) or len(rows) > style.MOST_VECTOR_MARKS)
     ax.add_collection(beams, autolim=False)
 
 
 def _draw_links(subject: Subject, ax: Axes) -> list[Artist]:
-    from matplotlib.collections import LineCollection
-
     users, sites = subject.selection.users, subject.venue.sites
     linked = np.where(subject.walks[:, None], NO_SITE, subject.assignment.sites[subject.selection.rows])
     user, site = np.nonzero(linked != NO_SITE)[0], linked[linked != NO_SITE]
     if not 0 < len(user) <= _MOST_LINKS:
         return []
-    ends = np.column_stack([users.x_m[user], users.y_m[user], sites.x_m[site], sites.y_m[site]])
-    looks = {"color": "#C3CBD3", "linewidth": 0.5}
-    ax.add_collection(LineCollection(list(ends.reshape(-1, 2, 2)), zorder=1.5, **looks), autolim=False)
-    return [style.key("link", **looks)]
+    x_m, y_m = (
+        style.strokes(users.x_m[user], sites.x_m[site]),
+        style.strokes(users.y_m[user], sites.y_m[site]),
+    )
+    return list(ax.plot(x_m, y_m, color="#C3CBD3", linewidth=0.5, zorder=1.5, label="link"))
 
 
 def _draw_suggestion(subject: Subject, ax: Axes) -> list[Artist]:

@@ -53,7 +53,7 @@ def draw_access_points(ax: Axes, sites: Sites, shown: Bools, label: str, colour:
     """Triangles, smaller the more there are. Returns their legend."""
     if not shown.any():
         return []
-    size_pt = float(np.clip(75 / np.sqrt(shown.sum()), 4, 9.5))
+    size_pt = float(np.clip(75 / np.sqrt(shown.sum()), 4.5, 9.5))
     rim = "white" if colour == style.INK else style.INK
     looks = {"marker": "^", "color": colour, "markeredgecolor": rim, "markeredgewidth": size_pt / 12}
     ax.plot(sites.x_m[shown], sites.y_m[shown], linestyle="none", markersize=size_pt, zorder=6, **looks)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mmsim.arrays import Floats
+from mmsim.arrays import Bools, Floats
 from mmsim.report import style
 from mmsim.report.arcs import CELLS
 from mmsim.report.bearings import PETALS, Bearings, bearings_of
@@ -43,7 +43,7 @@ def draw_bearings(subject: Subject, bearings: Bearings, ax: Axes) -> list[Artist
 
     law = _law(subject, bearings.row)
     clear, out = np.array([bearings.clear, bearings.out]) / max(bearings.looks, 1)
-    longest = max((clear + out).max(), 0 if law is None else law.max()) or 1.0
+    longest = np.ceil(100 * max((clear + out).max(), 0.01 if law is None else law.max())) / 100
     rim = _draw_rings(subject, bearings, ax)
     legend: list[Artist] = [Patch(color=style.GREEN, label="AP's arc")]
     if (clear + out).any():
@@ -53,7 +53,7 @@ def draw_bearings(subject: Subject, bearings: Bearings, ax: Axes) -> list[Artist
     if law is not None:
         looks = {"color": style.INK, "linewidth": 0.7}
         legend += ax.plot(*_placed(ax, *_outline(law / longest)), label="scenario's law", **looks)
-    scale = f"circle: {100 * longest:.3g}% of time\nper {360 // PETALS}° of heading"
+    scale = f"circle: {100 * longest:.0f}%\nof time per {360 // PETALS}°"
     _draw_dial(ax, rim, scale if len(legend) > 1 else "no headings\nwere recorded")
     return legend
 
@@ -71,18 +71,35 @@ def _draw_rings(subject: Subject, bearings: Bearings, ax: Axes) -> float:
     shares = [(site, cells / bearings.looks) for site, cells in ranked if cells.any()]
     rings = _packed([share for _, share in shares])
     rim = _FIRST_RING + _RING_PITCH * max(2, *(ring + 1 for ring in [0, *rings]))
-    named_deg: list[float] = []
+    is_written = np.zeros(CELLS, bool)
     for (site, share), ring in zip(shares, rings, strict=True):
         radius = _FIRST_RING + ring * _RING_PITCH
         bands, shades = _bands(ax, share, radius)
         ax.add_collection(PolyCollection(bands, facecolors=style.GREEN, alpha=shades, linewidths=0))
-        middle_deg = _middle_deg(share)
-        if all(abs((middle_deg - other + 180) % 360 - 180) > 14 for other in named_deg):
-            named_deg.append(middle_deg)
-            ends = _placed(ax, np.full(2, middle_deg), np.array([radius + _RING_WIDTH, rim + 0.05]))
-            ax.plot(*ends, color=style.GREEN, linewidth=0.6)
-            _write(ax, plain(str(subject.venue.sites.id[site]), 12), middle_deg, rim + 0.08)
+        name = plain(str(subject.venue.sites.id[site]), 12)
+        if (angle_deg := _claim_room(is_written, share, len(name))) is not None:
+            _name_arc(ax, name, angle_deg, radius + _RING_WIDTH, rim)
     return rim
+
+
+def _claim_room(is_written: Bools, share: Floats, letters: int) -> float | None:
+    """The free place on the rim that is nearest to the middle of an arc, if there is any."""
+    turns = (np.arange(CELLS) + 0.5) / CELLS
+    middle = np.angle(share @ np.exp(2j * np.pi * turns)) / (2 * np.pi)
+    around = np.arange(-2 * letters - 2, 2 * letters + 3)
+    for cell in np.argsort(np.abs((turns - middle + 0.5) % 1 - 0.5)):
+        if share[cell] and not is_written[(cell + around) % CELLS].any():
+            is_written[(cell + around) % CELLS] = True
+            return 360 * turns[cell]
+    return None
+
+
+def _name_arc(ax: Axes, name: str, angle_deg: float, radius: float, rim: float) -> None:
+    """Along the rim and upright, with a line to the arc."""
+    x, y = _placed(ax, np.full(3, angle_deg), np.array([radius, rim + 0.02, rim + 0.1]))
+    ax.plot(x[:2], y[:2], color=style.GREEN, linewidth=0.8)
+    along = {"rotation": angle_deg % 180 - 90, "rotation_mode": "anchor", "ha": "center", "va": "center"}
+    ax.text(x[2], y[2], name, fontsize=style.SMALL_PT, color=style.INK, **along)
 
 
 def _packed(shares: list[Floats]) -> list[int]:
@@ -108,10 +125,6 @@ def _bands(ax: Axes, share: Floats, radius: float) -> tuple[list[Floats], Floats
     return bands, shade[starts]
 
 
-def _middle_deg(share: Floats) -> float:
-    return float(np.angle(share @ np.exp(2j * np.pi * (np.arange(CELLS) + 0.5) / CELLS), deg=True))
-
-
 def _outline(radii: Floats) -> tuple[Floats, Floats]:
     angles_deg = (np.arange(PETALS)[:, None] + np.linspace(0, 1, 3)).ravel() * 360 / PETALS
     return np.append(angles_deg, 0), np.append(np.repeat(radii, 3), radii[0])
@@ -124,21 +137,12 @@ def _draw_dial(ax: Axes, rim: float, scale: str) -> None:
         ax.plot(*_placed(ax, np.full(2, angle_deg), np.array([0, 1])), **looks)
         x, y = _placed(ax, np.array(angle_deg), np.array(0.84))
         ax.text(float(x), float(y), f"{angle_deg}°", ha="center", va="center", fontsize=7.5, color=style.GREY)
-    ax.text(0, 0, scale, transform=ax.transAxes, fontsize=7.5, color=style.GREY)
-    reach = rim + 0.36
+    ax.text(0, 0.01, scale, transform=ax.transAxes, fontsize=7, color=style.GREY)
+    reach = rim + 0.26
     limits = (
         {"ylim": (0, reach)} if ax.name == "polar" else {"xlim": (-reach, reach), "ylim": (-reach, reach)}
     )
     ax.set(xticks=[], yticks=[], aspect="equal", frame_on=False, **limits)
-
-
-def _write(ax: Axes, words: str, angle_deg: float, radius: float) -> None:
-    """Outwards from a point."""
-    across, up = np.cos(np.radians(angle_deg)), np.sin(np.radians(angle_deg))
-    x, y = _placed(ax, np.array(angle_deg), np.array(radius))
-    ha = "left" if across > 0.3 else "right" if across < -0.3 else "center"
-    va = "bottom" if up > 0.3 else "top" if up < -0.3 else "center"
-    ax.text(float(x), float(y), words, ha=ha, va=va, fontsize=style.SMALL_PT, color=style.INK)
 
 
 def _placed(ax: Axes, angle_deg: Floats, radius: Floats) -> tuple[Floats, Floats]:

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 # Without dates, the same figure makes the same file.
 _METADATA: dict[str, dict[str, Any]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
-_FILE_DPI, _PAGE_DPI = 200, 170
+_FILE_DPI, _PAGE_DPI = 200, 144
 _PAGE_FONT = (
     b'<style>text{font-family:system-ui,"Segoe UI",Roboto,Helvetica,Arial,sans-serif!important}</style>'
 )
@@ -44,6 +44,10 @@ def page_image(figure: Figure) -> str:
     """An address for ``<img src>`` that holds the figure as SVG. The browser draws its text."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", r"Glyph \d+ .*missing from|Matplotlib currently does not support")
+        # With a layout engine in place, saving would draw everything twice.
+        if layout := figure.get_layout_engine():
+            layout.execute(figure)
+            figure.set_layout_engine(None)
         svg = _rendered(figure, "svg", _PAGE_DPI, svg_font="none")
     svg = svg.replace(b"<defs>", b"<defs>" + _PAGE_FONT, 1)
     return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
@@ -53,8 +57,8 @@ def write_whole(path: str | os.PathLike[str], content: bytes) -> None:
     try:
         with replacing(path) as draft:
             draft.write_bytes(content)
-    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, PermissionError) as error:
-        cure = "Name a file in a folder that exists and that you can write to."
+    except (FileExistsError, NotADirectoryError, IsADirectoryError, PermissionError) as error:
+        cure = "Name a file in a folder that you can write to."
         raise InputError(f"cannot be written ({error.strerror})", file=path, cure=cure) from None
 
 

@@ -32,12 +32,12 @@ def draw_load(subject: Subject, ax: Axes) -> None:
         whom = "served" if subject.selection.is_chosen.all() else "chosen users served"
         legend.append(_draw_bars(ax, aps["serving"], f"{whom}, mean", style.BLUE))
     if not np.allclose(aps["peak_load"], aps["load"]):
-        legend.append(_draw_levels(ax, aps["peak_load"], "linked, peak", style.INK, 0.35))
+        legend.append(_draw_levels(ax, aps["peak_load"], "linked, peak", style.INK, 0.25, width_pt=2.5))
     # A limit far above every load would flatten the bars, so it is only named.
     if np.isfinite(limit).any():
         label = f"limit N = {limit[0]:g}" if (limit == limit[0]).all() else "limit N"
         in_view = np.where(limit <= 4 * max(aps["peak_load"].max(), 1), limit, np.nan)
-        legend.append(_draw_levels(ax, in_view, label, style.VERMILION, 0.5))
+        legend.append(_draw_levels(ax, in_view, label, style.VERMILION, 0.5, width_pt=1.2))
     style.dress(ax, "APs, busiest first", "load (users)")
     style.rank_axis(ax, aps["id"].tolist())
     ax.set_ylim(0, max(ax.get_ylim()[1], 1) * 1.03)
@@ -53,7 +53,9 @@ def _draw_bars(ax: Axes, heights: Floats, label: str, colour: str) -> Artist:
     return bar
 
 
-def _draw_levels(ax: Axes, levels: Floats, label: str, colour: str, half_width: float) -> Artist:
+def _draw_levels(
+    ax: Axes, levels: Floats, label: str, colour: str, half_width: float, width_pt: float
+) -> Artist:
     rank = np.arange(1, len(levels) + 1)
-    ends = np.column_stack([rank - half_width, rank + half_width, np.full(len(rank), np.nan)])
-    return ax.plot(ends.ravel(), np.repeat(levels, 3), color=colour, linewidth=1.2, label=label)[0]
+    across = style.strokes(rank - half_width, rank + half_width)
+    return ax.plot(across, style.strokes(levels, levels), color=colour, linewidth=width_pt, label=label)[0]

@@ -26,7 +26,7 @@ from mmsim.trace.reader import Trace
 _WEAKEST_SHOWN = 6
 _PORTRAIT_SIZE: style.Size = (3.0, 3.0)
 _LONGEST_OUTAGES_SHOWN = 5
-_MOST_ROWS = 20_000
+_MOST_USERS = 20_000  # in the table and the playback
 
 
 class Portrait(NamedTuple):
@@ -52,8 +52,8 @@ def write_report(
         newcomer_assumptions=Newcomer.among(subject).assumptions(),
         longest_outages=_longest_outages(subject.selection),
         portraits=_portraits(subject),
-        rows=[results.users[place] for place in np.argsort(subject.margin, kind="stable")[:_MOST_ROWS]],
-        playback=playback.playback_of(_weakest(subject, playback.MOST_USERS)),
+        rows=[results.users[place] for place in np.argsort(subject.margin, kind="stable")[:_MOST_USERS]],
+        playback=playback.playback_of(_weakest(subject, _MOST_USERS)),
         commands=recipe.commands(subject.selection),
         scenario_toml=recipe.scenario_toml(trace.header.settings),
     )
@@ -79,7 +79,7 @@ def _portraits(subject: Subject) -> list[Portrait]:
     portraits = []
     for place, bearings in zip(places, bearings_of(subject, subject.selection.rows[places]), strict=True):
         figure = style.new_figure(_PORTRAIT_SIZE)
-        figure.set_layout_engine("none")  # all of one scale, whatever the names around them
+        figure.set_layout_engine(None)  # the dial has no margins to make room for
         draw_bearings(subject, bearings, figure.add_axes((0, 0, 1, 1)))
         portraits.append(Portrait(subject.results.users[place], page_image(figure)))
     return portraits

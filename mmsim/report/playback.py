@@ -15,16 +15,14 @@ from mmsim.analysis.spans import spans_of
 from mmsim.arrays import Floats, Ints
 from mmsim.radio.states import State
 from mmsim.report import ground
-from mmsim.report.frames import thinned, user_states_at, values_at
+from mmsim.report.frames import steps_of, thinned, user_states_at, values_at
 from mmsim.report.markup import in_words
 from mmsim.report.subject import Subject
 from mmsim.simulation.assignment import NO_SITE, Assignment
 from mmsim.trace.layout import NONE_IN_SIGHT
 
-MOST_USERS = 20_000
-
 _MOST_FRAMES = 3600
-_MOST_BYTES = 3_500_000  # after compression, roughly
+_MOST_BYTES = 2_500_000  # after compression, roughly
 _MOST_LINK_STATES = 16_000_000
 _MOST_POSES = 20_000_000  # a trace hands out everyone's at once
 _MOST_NOTES = 2000
@@ -45,7 +43,7 @@ def playback_of(subject: Subject) -> dict[str, Any]:
         **reel.motion(),
     }
     return {
-        "times": selection.seconds(reel.steps).tolist(),
+        "times": selection.seconds(np.array(reel.steps)).tolist(),
         "bounds": ground.bounds_m(venue),
         "outline": _lines([venue.floor.outline]),
         "obstacles": _lines([each.shape for each in venue.floor.barriers if each.shape.area]),
@@ -87,11 +85,8 @@ class _Reel:
         return thinned(self.subject.selection.samples(), self._most_frames)
 
     @cached_property
-    def steps(self) -> Ints:
-        selection = self.subject.selection
-        if self.samples:
-            return np.array(self.samples) * selection.header.record_every_steps
-        return np.array(thinned(range(selection.start, selection.stop), min(self._most_frames, 600)))
+    def steps(self) -> range:
+        return steps_of(self.subject.selection, self.samples, self._most_frames)
 
     @cached_property
     def _most_frames(self) -> int:

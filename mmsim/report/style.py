@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mmsim.report.lettering import plain
 
@@ -78,6 +79,12 @@ def rank_axis(ax: Axes, names: Sequence[str]) -> None:
     ax.set_xlim(0.5 - room, len(names) + 0.5 + room)
 
 
+def strokes(starts: ArrayLike, stops: ArrayLike) -> np.ndarray:
+    """One coordinate of many separate strokes, as a single line: far quicker to draw than a collection."""
+    starts, stops, gaps = np.broadcast_arrays(starts, stops, np.nan)
+    return np.column_stack([starts, stops, gaps]).ravel()
+
+
 def key(label: str, **line: Any) -> Artist:
     """An entry for a legend, with the keys of a line. With a marker, it has no line unless it asks."""
     from matplotlib.lines import Line2D
@@ -107,13 +114,13 @@ def legend_above(ax: Axes, entries: Sequence[Artist]) -> None:
     )
 
 
-def short_to_ample(least: float, enough: float, most: float, depth: float = 1.0) -> ScalarMappable:
-    """Warm below ``enough`` and blue above it, darker towards either end. ``depth`` below 1 is paler."""
+def short_to_ample(least: float, enough: float, most: float, depth: float) -> ScalarMappable:
+    """Warm below ``enough`` and blue above it, darker towards the ends. Less ``depth`` pales the blue."""
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import LinearSegmentedColormap, ListedColormap, TwoSlopeNorm
 
     ramp = LinearSegmentedColormap.from_list("short to ample", _SHORT_TO_AMPLE)
-    colours = ListedColormap(ramp(0.5 + depth * np.linspace(-0.5, 0.5, 128)))
+    colours = ListedColormap(ramp(np.interp(np.arange(129), [0, 64, 128], [0.05, 0.5, 0.5 + depth / 2])))
     return ScalarMappable(TwoSlopeNorm(enough, least, most), colours)
 
 

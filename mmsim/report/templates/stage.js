@@ -146,7 +146,9 @@ class Stage {
 
   drawLinks() {
     const alpha = Math.min(Math.max(3.5 / Math.sqrt(this.count), 0.16), 0.8) * (this.followed < 0 ? 1 : 0.4);
-    this.strokeLinks({ stroke: Stage.COLOUR.blue, alpha: alpha / 3, width: 0.7 }, this.linksIn(Stage.LINK.clear));
+    // In a throng, spare links would only be a haze.
+    const spare = this.radius > 1.5 ? this.linksIn(Stage.LINK.clear) : [];
+    this.strokeLinks({ stroke: Stage.COLOUR.blue, alpha: alpha / 3, width: 0.7 }, spare);
     this.strokeLinks({ stroke: Stage.COLOUR.blue, alpha }, this.linksIn(Stage.LINK.serving));
   }
 
@@ -178,9 +180,9 @@ class Stage {
         this.traceFan(pen, left, top, 4 * radius, headings[user] / 256, reel.arrays.halfBeam[user] / 256);
       });
     }
-    if (!areOut) return this.paintEach({ fill: colour }, spots, (pen, [left, top]) => this.traceFan(pen, left, top, radius));
-    this.paintEach({ stroke: colour, width: Math.max(radius / 2, 1.2) }, spots, (pen, [left, top]) => {
-      this.traceCross(pen, left, top, radius + 0.5);
+    if (!areOut) return this.paintEach({ fill: colour, alpha: radius > 1.5 ? 1 : 0.5 }, spots, (pen, [left, top]) => this.traceFan(pen, left, top, radius));
+    this.paintEach({ stroke: colour, width: Math.max(radius / 2, 1.5) }, spots, (pen, [left, top]) => {
+      this.traceCross(pen, left, top, Math.max(radius, 2.5));
     });
   }
 
