@@ -9,15 +9,14 @@ single subtraction updates them all, and a single mask tests them all.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
 from mmsim.arrays import Bools, Floats, Ints
-from mmsim.planner.solve.problem import Draft, Problem, coverage_of
+from mmsim.planner.solve.problem import Draft, Problem
 
-MOST_OPTIONS = 12
+_MOST_OPTIONS = 12
 _MOST_ENTRIES = 2_000_000  # users x sets of options x laws
 _MOST_USERS = 60
 _STEPS_TO_DECIDE = 150_000
@@ -31,7 +30,7 @@ class TooHardError(Exception):
 
 def is_tiny(problem: Problem) -> bool:
     demands, options = problem.table.demands, len(problem.option_cost)
-    if options > MOST_OPTIONS or len(demands) > _MOST_USERS:
+    if options > _MOST_OPTIONS or len(demands) > _MOST_USERS:
         return False
     return sum(len(demand.probability) for demand in demands) << options <= _MOST_ENTRIES
 
@@ -46,29 +45,51 @@ def _counters(values: Ints) -> int:
     return int.from_bytes(values.astype("<u2").tobytes(), "little")
 
 
+@cache
+def _usage(options: int) -> list[int]:
+    """For each set of links, counters of how many of them lie in every T."""
+    usage = [0]
+    for column in _members(options).T:
+        added = _counters(column)
+        usage += [counters + added for counters in usage]
+    return usage
+
+
+def _coverage_by_set(problem: Problem) -> Floats:
+    """(users, sets): what each set of links gives."""
+    demands, options = problem.table.demands, len(problem.option_cost)
+    laws = [
+        np.bincount((1 << demand.options.astype(np.int64)) @ demand.clear, law, 1 << options)
+        for demand in demands
+        for law in demand.probability
+    ]
+    # After these sums, entry s is the probability of the cells that no option outside s clears.
+    lost = np.array(laws, dtype=float).reshape(len(laws), 1 << options).T.copy()
+    for option in range(options):
+        halves = lost.reshape(len(lost) >> option + 1, 2, len(laws) << option)
+        halves[:, 1] += halves[:, 0]
+    covered = (lost[-1] - lost[::-1]).T
+    if len(laws) == len(demands):
+        return covered.copy()
+    by_user = np.split(covered, np.cumsum([len(demand.probability) for demand in demands])[:-1])
+    return np.array([np.sort(rows, axis=0)[-d.laws_needed] for rows, d in zip(by_user, demands, strict=True)])
+
+
 class Enumeration:
-    def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+    def __init__(self, problem: Problem, seed: int) -> None:
+        self.problem, self.seed = problem, seed
         self.members = _members(len(problem.option_cost))
         self.sets = np.arange(len(self.members), dtype=np.uint16)
         self.users = list(range(len(problem.goal)))
-        self.coverage = np.array([self._coverage_by_set(user) for user in self.users])
-        self.coverage = self.coverage.reshape(len(self.users), len(self.sets))
+        self.coverage = _coverage_by_set(problem)
         self.capacity = np.minimum(problem.option_capacity, len(self.users))
         self.cost = (self.members @ problem.option_cost / problem.cost_step).round()
         self.guards = _counters(np.full(len(self.sets), _GUARD))
         self.steps_left = _STEPS_TO_DECIDE
-        self._usage: dict[int, int] = {}
+        self.usage = _usage(len(problem.option_cost))
+        self._rooms = {0: self.guards}
+        self._needs: dict[bytes, int] = {}
         self._set_goal(problem.goal)
-
-    def _coverage_by_set(self, user: int) -> Floats:
-        demand = self.problem.table.demands[user]
-        # Cells that the same options clear are merged, so that thousands of samples cost no more.
-        cell_sets = (1 << demand.options.astype(np.int64)) @ demand.clear
-        kinds, kind = np.unique(cell_sets, return_inverse=True)
-        merged = np.array([np.bincount(kind, law, len(kinds)) for law in demand.probability])
-        covered = (self.sets[:, None] & kinds.astype(np.uint16)) != 0
-        return coverage_of(replace(demand, probability=merged), covered)
 
     def _set_goal(self, goal: Floats) -> None:
         self.enough = self.coverage >= goal[:, None]
@@ -77,7 +98,6 @@ class Enumeration:
             shape = (len(self.users), len(self.sets) >> option + 1, 2, 1 << option)
             minimal.reshape(shape)[:, :, 1] &= ~self.enough.reshape(shape)[:, :, 0]
         self.minimal = [self._preferred_first(user, self.sets[minimal[user]]) for user in self.users]
-        self._needs: dict[bytes, int] = {}
 
     def _preferred_first(self, user: int, link_sets: Ints) -> Ints:
         order = np.bitwise_count(link_sets).astype(int)
@@ -96,7 +116,9 @@ class Enumeration:
                 allowed &= (opened <= 1) & (opened >= problem.table.installed[site])
         former = 0 if problem.start is None else _mask(problem.start.open_options)
         margin = (self.coverage - problem.goal[:, None])[problem.servable].min(axis=0, initial=1).round(9)
-        order = np.lexsort((-margin, np.bitwise_count(self.sets ^ former), self.cost))
+        # Lots decide the remaining ties, or the first sites, often along one wall, would win them all.
+        lots = np.random.PCG64(self.seed).random_raw(len(self.sets))
+        order = np.lexsort((lots, -margin, np.bitwise_count(self.sets ^ former), self.cost))
         return self.sets[order[allowed[order]]]
 
     def solve(self, least_load: bool) -> Draft:
@@ -117,6 +139,8 @@ class Enumeration:
         candidates = open_sets[self.enough[:, open_sets].all(axis=0)].tolist()
         if not candidates:
             return None
+        if most_links is None and self.capacity.min(initial=_MOST_USERS) >= len(self.users):
+            return candidates[0], {user: int(self._within(user, candidates[0])[0]) for user in self.users}
         least_need = sum(self._need(link_sets) for link_sets in self.minimal)
         everything = int(np.bitwise_or.reduce(candidates))
         for tried, open_set in enumerate(candidates):
@@ -209,7 +233,7 @@ class Enumeration:
             self._step()
             released = room + needs[depth]
             for link_set in choices[order[depth]].tolist():
-                left = released - self._used_by(link_set)
+                left = released - self.usage[link_set]
                 if left & self.guards == self.guards and (links := extend(depth + 1, left)) is not None:
                     return {order[depth]: link_set, **links}
             dead_ends.add((depth, room))
@@ -224,15 +248,18 @@ class Enumeration:
 
     def _room(self, open_set: int, most_links: int | None) -> int:
         """Counters of the capacity of every T."""
-        room = self.guards + sum(
-            capacity * self._used_by(1 << option)
-            for option, capacity in enumerate(self.capacity.tolist())
-            if open_set >> option & 1
-        )
+        room = self._capacity_of(open_set)
         if most_links is not None:
             excess = max(int(self.capacity[self.members[open_set]].sum()) - most_links, 0)
             room -= excess << 16 * (len(self.sets) - 1)
         return room
+
+    def _capacity_of(self, open_set: int) -> int:
+        if open_set not in self._rooms:
+            last = open_set.bit_length() - 1
+            added = int(self.capacity[last]) * self.usage[1 << last]
+            self._rooms[open_set] = self._capacity_of(open_set ^ 1 << last) + added
+        return self._rooms[open_set]
 
     def _need(self, link_sets: Ints) -> int:
         """Counters of the fewest links that any of these sets has in every T."""
@@ -240,11 +267,6 @@ class Enumeration:
         if key not in self._needs:
             self._needs[key] = _counters(np.bitwise_count(link_sets[:, None] & self.sets).min(axis=0))
         return self._needs[key]
-
-    def _used_by(self, link_set: int) -> int:
-        if link_set not in self._usage:
-            self._usage[link_set] = _counters(np.bitwise_count(self.sets & link_set))
-        return self._usage[link_set]
 
     def _step(self, steps: int = 1) -> None:
         self.steps_left -= steps * max(len(self.sets) >> 9, 1)

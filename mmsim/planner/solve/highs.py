@@ -14,7 +14,7 @@ import highspy
 import numpy as np
 import pulp
 
-from mmsim.arrays import Floats
+from mmsim.arrays import Floats, Ints
 
 # (variable, coefficient) pairs
 Terms = Iterable[tuple[int, float]]
@@ -22,10 +22,8 @@ Terms = Iterable[tuple[int, float]]
 
 @dataclass(frozen=True)
 class Outcome:
-    finished: bool  # the values are optimal, or there are proven to be none
     values: Floats | None
     bound: float  # proven, on the objective; infinite when the model is infeasible
-    nodes: int
 
 
 @dataclass(frozen=True)
@@ -65,8 +63,8 @@ class Model:
     def _sum(self, terms: Terms) -> pulp.LpAffineExpression:
         return pulp.LpAffineExpression([(self._variables[index], float(weight)) for index, weight in terms])
 
-    def solve(self, watch: Watch, relaxed: bool = False) -> Outcome:
-        highs = self._transfer(relaxed)
+    def solve(self, watch: Watch) -> Outcome:
+        highs = self._transfer()
         highs.setOptionValue("time_limit", watch.time_limit_s)
         highs.setOptionValue("mip_max_nodes", int(min(watch.node_limit, 2**31 - 1)))
 
@@ -81,27 +79,75 @@ class Model:
             lambda event: watch.on_values(np.array(event.data_out.mip_solution))
         )
         highs.run()
-        return _outcome(highs, relaxed)
+        return _outcome(highs)
 
-    def _transfer(self, relaxed: bool) -> highspy.Highs:
+    def _transfer(self) -> highspy.Highs:
         # Every variable is named in the objective, or PuLP would leave the unused ones out.
         every = range(len(self._variables))
         self._problem.setObjective(self._sum((index, self._costs.get(index, 0.0)) for index in every))
-        solver = pulp.HiGHS(mip=not relaxed, msg=False, **self._options)
+        solver = pulp.HiGHS(msg=False, **self._options)
         solver.createAndConfigureSolver(self._problem)
         solver.buildSolverModel(self._problem)
         return self._problem.solverModel
 
 
-def _outcome(highs: highspy.Highs, relaxed: bool) -> Outcome:
+def _outcome(highs: highspy.Highs) -> Outcome:
     status, info = highs.getModelStatus(), highs.getInfo()
-    nodes = max(info.mip_node_count, 1)
     if status == highspy.HighsModelStatus.kInfeasible:
-        return Outcome(True, None, math.inf, nodes)
+        return Outcome(None, math.inf)
     finished = status == highspy.HighsModelStatus.kOptimal
     has_values = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     values = np.array(highs.getSolution().col_value) if has_values else None
     if finished:
-        return Outcome(True, values, info.objective_function_value, nodes)
-    has_bound = not relaxed and info.mip_node_count >= 0
-    return Outcome(False, values, info.mip_dual_bound if has_bound else -math.inf, nodes)
+        return Outcome(values, info.objective_function_value)
+    has_bound = info.mip_node_count >= 0
+    return Outcome(values, info.mip_dual_bound if has_bound else -math.inf)
+
+
+@dataclass(frozen=True)
+class Vertex:
+    value: float
+    shares: Floats
+    reduced_costs: Floats
+
+
+class LinearProgramme:
+    """A minimisation over [0, 1] that is changed and solved again, each time from the last basis.
+
+    PuLP would rebuild the model for every solve, so this goes to HiGHS directly.
+    """
+
+    def __init__(self, costs: Floats) -> None:
+        self.iterations = 0
+        self._columns = np.arange(len(costs), dtype=np.int32)
+        self._highs = highspy.Highs()
+        devex = {"simplex_dual_edge_weight_strategy": 1}  # cheap to set up after each change
+        for name, value in {"output_flag": False, "threads": 1, "presolve": "off", **devex}.items():
+            self._highs.setOptionValue(name, value)
+        self._highs.addVars(len(costs), np.zeros(len(costs)), np.ones(len(costs)))
+        self._highs.changeColsCost(len(costs), self._columns, costs)
+
+    def add_row(self, columns: Ints, weights: Floats, least: float) -> None:
+        self._highs.addRow(least, math.inf, len(columns), columns.astype(np.int32), weights)
+
+    def delete_rows(self, rows: Ints) -> None:
+        self._highs.deleteRows(len(rows), rows.astype(np.int32))
+
+    def solve(self, lower: Floats, upper: Floats, cutoff: float) -> Vertex | None:
+        """The optimum, or None if it is proven to be above the cutoff or not to exist."""
+        highs, statuses = self._highs, highspy.HighsModelStatus
+        highs.changeColsBounds(len(lower), self._columns, lower, upper)
+        highs.setOptionValue("objective_bound", cutoff)
+        highs.run()
+        info, status = highs.getInfo(), highs.getModelStatus()
+        self.iterations += max(info.simplex_iteration_count, 0) + 10
+        if status in (statuses.kInfeasible, statuses.kObjectiveBound):
+            return None
+        if status != statuses.kOptimal:
+            raise ArithmeticError(f"HiGHS ended with {highs.modelStatusToString(status)}")
+        if info.objective_function_value > cutoff:
+            return None
+        solution = highs.getSolution()
+        return Vertex(
+            info.objective_function_value, np.array(solution.col_value), np.array(solution.col_dual)
+        )

@@ -22,7 +22,7 @@ _NODES_PER_WORK = 200
 _COVERAGE_SCALE = 1e3
 
 
-def site_variables(model: Model, problem: Problem) -> list[int]:
+def _site_variables(model: Model, problem: Problem) -> list[int]:
     """The variables x of (19), one per option, with the rows that concern them alone."""
     x = [model.variable() for _ in problem.option_cost]
     for site, options in problem.site_options.items():
@@ -35,7 +35,7 @@ def site_variables(model: Model, problem: Problem) -> list[int]:
     return x
 
 
-def cost_terms(problem: Problem, x: Sequence[int]) -> tuple[list[tuple[int, float]], float]:
+def _cost_terms(problem: Problem, x: Sequence[int]) -> tuple[list[tuple[int, float]], float]:
     """The objective (15), and its unit. HiGHS's tolerances are absolute, so it is scaled."""
     unit = max(problem.cost_step, 1e-5 * float(problem.option_cost.max(initial=0)))
     return list(zip(x, problem.option_cost / unit, strict=True)), unit
@@ -51,7 +51,7 @@ class Programme:
     def __init__(self, race: Race, most_served: bool, fewest_links: Ints | None = None) -> None:
         self.race, self.problem, self.fewest_links = race, race.problem, fewest_links
         self.model = Model(random_seed=race.options.seed % 2**31)
-        self.x = site_variables(self.model, self.problem)
+        self.x = _site_variables(self.model, self.problem)
         self.y: dict[int, list[int]] = {}
         self.served: dict[int, int] = {}
         wanted = self.problem.servable if most_served else np.ones_like(self.problem.servable)
@@ -105,14 +105,14 @@ class Programme:
         """Run HiGHS and post its drafts, and its bounds too if they are on the cost."""
         race = self.race
         if race.is_over:
-            return Outcome(False, None, -math.inf, 0)
+            return Outcome(None, -math.inf)
 
         def post_bound(bound: float) -> None:
             if bound_unit is not None:
                 race.prove(bound * bound_unit)
 
         def post_draft(values: Floats) -> None:
-            race.offer(self.draft(values))
+            race.hold(self.draft(values))
 
         nodes = race.work_limit * _NODES_PER_WORK + 1
         outcome = self.model.solve(
@@ -127,11 +127,12 @@ class Programme:
 def solve_programme(race: Race, fewest_links: Ints | None = None) -> None:
     if race.bound < math.inf:
         cheapest = Programme(race, most_served=False, fewest_links=fewest_links)
-        terms, unit = cost_terms(race.problem, cheapest.x)
+        terms, unit = _cost_terms(race.problem, cheapest.x)
         cheapest.model.minimise(terms)
         cheapest.solve(unit)
     if race.bound == math.inf and not race.is_over:
         widest = Programme(race, most_served=True, fewest_links=fewest_links)
         widest.model.minimise((served, -1) for served in widest.served.values())
         unserved = len(widest.served) + widest.solve(None).bound
-        race.most_served -= math.ceil(max(unserved - 1e-4, 0))
+        most_served = int(race.problem.servable.sum()) - math.ceil(max(unserved - 1e-4, 0))
+        race.most_served = min(race.most_served, most_served)

@@ -41,7 +41,7 @@ class Draft:
     @property
     def rank(self) -> tuple[bool, int, float]:
         """Lower is better."""
-        return not self.complete, -self.served, self.cost
+        return not self.complete, -self.served, self.cost if self.complete else 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,10 +103,20 @@ class Problem:
         costs = np.sort(self.table.cost[list(self.site_options)])[::-1]
         return float(costs[: self.max_aps].sum())
 
+    @cached_property
+    def typical_cost(self) -> float:
+        priced = self.option_cost[self.option_cost > 0]
+        return float(np.median(priced)) if len(priced) else 1.0
+
+    @cached_property
+    def link_count(self) -> int:
+        """How many links are possible: the measure of a problem's size."""
+        return sum(len(demand.options) for demand in self.table.demands)
+
     def round_up(self, bound: float) -> float:
         """The least cost that a plan can have, given a bound that may carry rounding error."""
         steps = bound / self.cost_step - 1e-4
-        if steps * self.cost_step > self.highest_cost:
+        if steps * self.cost_step > self.highest_cost * (1 + 1e-9):
             return math.inf
         return math.ceil(max(steps, 0)) * self.cost_step
 

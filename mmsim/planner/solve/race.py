@@ -8,8 +8,8 @@ from __future__ import annotations
 import math
 import threading
 import time
-from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 from mmsim.planner.solve.options import Progress, SolveOptions
 from mmsim.planner.solve.problem import Draft, Problem
@@ -20,19 +20,37 @@ _GRACE_S = 0.3
 
 
 class Race:
-    def __init__(self, problem: Problem, options: SolveOptions, best: Draft, started_s: float) -> None:
+    def __init__(self, problem: Problem, options: SolveOptions, best: Draft, deadline_s: float) -> None:
         self.problem, self.options, self.best = problem, options, best
         self.bound = 0.0  # on the cost of a complete draft; infinite when there is none
         self.most_served = int(problem.servable.sum())  # no draft serves more
         self.work_limit = math.inf if options.work_limit is None else options.work_limit
-        self._deadline_s = started_s + options.time_limit_s if options.work_limit is None else math.inf
+        self._deadline_s = deadline_s if options.work_limit is None else math.inf
+        self.is_searching = False
         self._halted = False
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
+        self._held: list[Draft] = []
+        self._pool = ThreadPoolExecutor(2, thread_name_prefix="mmsim-solve")
+        self._futures: list[Future[None]] = []
 
     def offer(self, draft: Draft) -> None:
         with self._lock:
             if draft.rank < self.best.rank:
                 self.best = draft
+
+    def hold(self, draft: Draft) -> None:
+        """Offer a draft only once the search has ended, so that timing never decides between two."""
+        with self._lock:
+            if self.is_searching:
+                self._held.append(draft)
+            else:
+                self.offer(draft)
+
+    def end_search(self) -> None:
+        with self._lock:
+            self.is_searching = False
+            while self._held:
+                self.offer(self._held.pop(0))
 
     def prove(self, bound: float) -> None:
         with self._lock:
@@ -53,31 +71,40 @@ class Race:
     def time_left_s(self) -> float:
         return max(self._deadline_s - time.monotonic(), 0.0)
 
-    def run(self, methods: Sequence[Callable[[Race], None]], progress: Progress | None) -> StopReason:
-        """Run the methods side by side until they finish, plan and bound meet, or time is up."""
-        pool = ThreadPoolExecutor(len(methods), thread_name_prefix="mmsim-solve")
-        futures = []
+    def start(self, method: Callable[[], None]) -> None:
+        """Run a method beside the others."""
+        with self._lock:
+            if not self.is_over:
+                self._futures.append(self._pool.submit(method))
+
+    def run(self, method: Callable[[Race], None], progress: Progress | None) -> StopReason:
+        """Run a method, and those that it starts, until they end, plan and bound meet, or time is up."""
         interrupted = False
         try:
-            futures = [pool.submit(method, self) for method in methods if not self.is_solved]
-            while not self.is_solved and self.time_left_s > 0:
-                self.report(progress)
-                done, running = wait(futures, min(_POLL_S, self.time_left_s), FIRST_EXCEPTION)
-                if not running or any(future.exception() for future in done):
-                    break
+            self.start(lambda: method(self))
+            while not self.is_solved and self.time_left_s > 0 and self._is_running():
+                self._report(progress)
+                wait(list(self._futures), min(_POLL_S, self.time_left_s))
         except KeyboardInterrupt:
             interrupted = True
         finally:
-            self._halted = True
-            pool.shutdown(wait=False)
-        for future in wait(futures, _GRACE_S).done:
+            with self._lock:
+                self._halted = True
+                self._pool.shutdown(wait=False)
+        for future in wait(self._futures, _GRACE_S).done:
             future.result()
+        self.end_search()
         if interrupted:
             return "interrupted"
         if self.is_solved:
             return "solved"
         return "time_limit" if self.time_left_s == 0 else "work_limit"
 
-    def report(self, progress: Progress | None) -> None:
+    def _is_running(self) -> bool:
+        with self._lock:
+            ended = [future for future in self._futures if future.done()]
+            return len(ended) < len(self._futures) and not any(future.exception() for future in ended)
+
+    def _report(self, progress: Progress | None) -> None:
         if progress is not None:
             progress(len(self.best.open_options), self.bound if self.bound < math.inf else 0.0)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable
 
 import numpy as np
 
 from mmsim.planner.solve.assignment import first_fit
 from mmsim.planner.solve.check import faults
+from mmsim.planner.solve.counting import fewest_links_by_sum
 from mmsim.planner.solve.enumeration import Enumeration, TooHardError, is_tiny
 from mmsim.planner.solve.finish import finish
 from mmsim.planner.solve.options import Progress, SolveOptions
@@ -44,23 +44,32 @@ def _best_draft(
 ) -> tuple[Draft, float, StopReason]:
     if options.method in ("auto", "exact") and is_tiny(problem):
         try:
-            draft = Enumeration(problem).solve(least_load=options.spare_capacity == "least_load")
+            draft = Enumeration(problem, options.seed).solve(
+                least_load=options.spare_capacity == "least_load"
+            )
             return draft, draft.cost if draft.complete else math.inf, "solved"
         except TooHardError:
             pass
-    race = Race(problem, options, first_fit(problem), started_s)
-    stop_reason = race.run(_methods(options), progress)
+    before_s = time.monotonic()
+    draft = first_fit(problem)
+    # Finishing a plan takes about as long as the first fit did, and must also fit the limit.
+    deadline_s = started_s + options.time_limit_s - (time.monotonic() - before_s)
+    race = Race(problem, options, draft, deadline_s)
+    stop_reason = race.run(_run_method, progress)
     return race.best, race.bound, stop_reason
 
 
-def _methods(options: SolveOptions) -> list[Callable[[Race], None]]:
-    return [_paper]
+def _run_method(race: Race) -> None:
+    # Each import takes longer than a small problem does, so only the method in use is loaded.
+    method = race.options.method
+    if method == "search" or (method == "auto" and not is_tiny(race.problem)):
+        from mmsim.planner.solve.large import search_and_prove
 
+        search_and_prove(race)
+    else:
+        from mmsim.planner.solve.milp import solve_programme
 
-def _paper(race: Race) -> None:
-    from mmsim.planner.solve.milp import solve_programme
-
-    solve_programme(race)
+        solve_programme(race, None if method == "paper" else fewest_links_by_sum(race.problem))
 
 
 def _status(problem: Problem, draft: Draft, bound: float) -> Status:

@@ -1,0 +1,173 @@
+"""Tables too large to enumerate: bounds, limits, repeatability and replanning."""
+
+import _thread
+import itertools
+import subprocess
+import sys
+import threading
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+from mmsim.planner.solve import large
+from mmsim.planner.solve.assignment import first_fit
+from mmsim.planner.solve.lagrangian import Lagrangian
+from mmsim.planner.solve.link_sets import count_fewest_links, new_bench
+from mmsim.planner.solve.options import SolveOptions
+from mmsim.planner.solve.packed import pack
+from mmsim.planner.solve.problem import Problem
+from mmsim.planner.solve.race import Race
+from mmsim.planner.solve.site_tree import SiteTree
+from mmsim.planner.solve.solve import solve
+
+
+def prepared(table):
+    options = SolveOptions(work_limit=5)
+    problem = Problem.of(table, options)
+    packed = pack(problem)
+    count_fewest_links(packed, new_bench(packed), 0, len(packed.user), 10**7)
+    return Race(problem, options, first_fit(problem), 0.0), packed
+
+
+def sufficient_sets(demand, goal):
+    for size in range(len(demand.options) + 1):
+        for links in itertools.combinations(demand.options.tolist(), size):
+            if demand.coverage(np.array(links)) >= goal:
+                yield links
+
+
+def as_lists(solution):
+    return solution.open_options.tolist(), [links.tolist() for links in solution.links]
+
+
+@pytest.mark.parametrize("shape", [{"cells": 20}, {"cells": 400}, {"cells": 70, "laws": 5}])
+def test_fewest_links_equal_brute_force(shape, random_table):
+    table = random_table(1, users=12, sites=11, **shape)
+    evenly = [
+        replace(d, probability=np.full_like(d.probability, 1 / shape["cells"]), target=0.97)
+        for d in table.demands
+    ]
+    race, packed = prepared(replace(table, demands=(*table.demands, *evenly)))
+    users = zip(race.problem.table.demands, race.problem.goal, strict=True)
+    assert packed.user["fewest"].tolist() == [len(next(sufficient_sets(*user))) for user in users]
+
+
+def test_the_lagrangian_bound_rises_to_the_linear_programme_over_all_link_sets(hall):
+    table = hall(0, users=14, side=4, capacity=4, beta=0.6, reach=1.5)
+    race, packed = prepared(table)
+    users, sites = len(table.demands), len(table.cost)
+    columns = [(u, s) for u in range(users) for s in sufficient_sets(table.demands[u], race.problem.goal[u])]
+    link, mix = np.zeros((users, sites, sites + len(columns))), np.zeros((users, sites + len(columns)))
+    for column, (user, links) in enumerate(columns, sites):
+        link[user, list(links), column] = mix[user, column] = 1
+    x = np.eye(sites, sites + len(columns))
+    rows = np.vstack([(link - x).reshape(users * sites, -1), link.sum(axis=0) - 4 * x])
+    relaxed = linprog(x.sum(axis=0), rows, np.zeros(len(rows)), mix, np.ones(users), bounds=(0, 1)).fun
+    lagrangian = Lagrangian(race, packed)
+    race.best = replace(race.best, complete=False, served=0)  # or the race might end first
+    lagrangian.prove(5, least_gain=0)
+    assert 0.995 * relaxed <= lagrangian.bounds[-1] <= relaxed + 1e-6
+
+
+@pytest.mark.parametrize("costs", [False, True])
+def test_the_site_tree_proves_the_optimum_when_capacity_is_ample(costs, random_table):
+    for seed in range(6):
+        table = random_table(seed, users=25, sites=12, costs=costs, laws=1 + seed % 2)
+        table = replace(table, capacity=np.full(12, 25))
+        race, packed = prepared(table)
+        SiteTree(race, packed.user["fewest"], 5).prove()
+        assert race.bound == pytest.approx(solve(table, SolveOptions()).lower_bound, abs=2e-3)
+
+
+@pytest.mark.parametrize("capacity", [2, 4, 12])
+def test_auto_proves_what_the_programme_proves(capacity, hall):
+    table = hall(capacity, users=12, side=4, capacity=capacity, beta=0.7, reach=1.7)
+    auto, exact = (solve(table, SolveOptions(method=method)) for method in ("auto", "exact"))
+    assert auto.status in ("optimal", "infeasible")
+    assert (auto.status, auto.lower_bound, auto.stop_reason) == (exact.status, exact.lower_bound, "solved")
+
+
+def test_a_large_hall_gets_a_small_proven_gap_and_steady_progress(hall):
+    seen = []
+    solution = solve(
+        hall(0, users=400, side=10, capacity=30), SolveOptions(work_limit=0.6), lambda *now: seen.append(now)
+    )
+    counts, bounds = zip(*seen, strict=True)
+    assert solution.lower_bound >= 0.9 * len(solution.open_options)
+    assert list(bounds) == sorted(bounds)
+    assert counts[0] > counts[-1] == len(solution.open_options)
+
+
+def test_a_work_limit_gives_the_same_plan_whatever_the_clock_and_the_bound_do(hall, monkeypatch):
+    table = hall(1, users=150, side=8, capacity=16)
+    first = solve(table, SolveOptions(work_limit=0.15, time_limit_s=1e-9))
+    other_seed = solve(table, SolveOptions(work_limit=0.15, seed=1))
+    monkeypatch.setattr(large, "_prove", lambda race, packed: None)
+    assert as_lists(solve(table, SolveOptions(work_limit=0.15))) == as_lists(first) != as_lists(other_seed)
+
+
+@pytest.mark.parametrize("method", ["auto", "paper"])
+def test_a_plan_cut_short_is_never_called_optimal(method, hall):
+    solution = solve(hall(0, users=100, side=8, capacity=30), SolveOptions(method=method, time_limit_s=1e-9))
+    assert (solution.status, solution.stop_reason) == ("feasible", "time_limit")
+
+
+@pytest.mark.parametrize("method", ["auto", "paper"])
+def test_ctrl_c_returns_the_best_plan_so_far_and_stops_the_threads(method, hall):
+    calls = itertools.count()
+
+    def press_ctrl_c(ap_count, bound):
+        if next(calls) == 3:
+            _thread.interrupt_main()
+
+    table = hall(0, users=600, side=14, capacity=40)
+    solution = solve(table, SolveOptions(method=method, time_limit_s=600), press_ctrl_c)
+    assert (solution.status, solution.stop_reason) == ("feasible", "interrupted")
+    for thread in threading.enumerate():
+        if thread.name.startswith("mmsim-solve"):
+            thread.join(120)
+            assert not thread.is_alive()
+
+
+def test_too_little_capacity_is_proven_infeasible_and_all_of_it_is_used(hall):
+    table = hall(0, users=200, side=6, capacity=10)
+    solution = solve(table, SolveOptions(work_limit=0.3))
+    served = sum(
+        d.coverage(links) >= d.target for d, links in zip(table.demands, solution.links, strict=True)
+    )
+    assert solution.status == "infeasible"
+    assert served >= 0.95 * 360 / 3  # each user needs three of the 360 places
+    assert sum(map(len, solution.links)) == 360
+
+
+def test_a_replan_keeps_a_plan_that_still_holds_and_mends_one_that_does_not(hall):
+    table = hall(2, users=120, side=8, capacity=24)
+    start = solve(table, SolveOptions(work_limit=0.1))
+    assert as_lists(solve(table, SolveOptions(start=start, work_limit=0.1))) == as_lists(start)
+
+    failed = start.open_options[len(start.open_options) // 2]
+    demands = [
+        replace(d, options=d.options[d.options != failed], clear=d.clear[d.options != failed])
+        for d in table.demands
+    ]
+    mended = solve(replace(table, demands=tuple(demands)), SolveOptions(start=start, work_limit=0.1))
+    kept = sum(len(np.intersect1d(old, new)) for old, new in zip(start.links, mended.links, strict=True))
+    assert mended.status in ("optimal", "feasible")
+    assert len(np.setxor1d(start.open_options, mended.open_options)) <= 4
+    assert kept >= 0.8 * sum(map(len, start.links))
+
+
+def test_a_tiny_table_loads_neither_numba_nor_highs():
+    script = """
+import sys
+import numpy as np
+from mmsim.planner.solve.options import SolveOptions
+from mmsim.planner.solve.solve import solve
+from mmsim.planner.table import CoverageTable, Demand
+demand = Demand(np.arange(9), np.eye(9, dtype=bool), np.full((1, 9), 1 / 9), 0.3)
+table = CoverageTable((demand,) * 10, np.arange(9), np.full(9, 4), np.ones(9), np.zeros(9, bool))
+print(solve(table, SolveOptions()).lower_bound, {"numba", "highspy", "scipy"} & set(sys.modules))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "8.0 set()"
