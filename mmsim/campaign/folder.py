@@ -73,11 +73,19 @@ def write_partial(folder: Path, store: Store, manifest: Manifest) -> None:
     write_csv(folder / _PARTIAL, *run_rows(store, manifest))
 
 
+def has_tables(folder: Path) -> bool:
+    return all((folder / name).is_file() for name in (_RESULTS, _SUMMARY, _DIFFERENCES))
+
+
 def write_tables(folder: Path, store: Store, manifest: Manifest) -> None:
     over = manifest.settings.average_over
     write_csv(folder / _RESULTS, *run_rows(store, manifest))
     write_csv(folder / _SUMMARY, *summary_rows(store, manifest, over))
     write_csv(folder / _DIFFERENCES, *difference_rows(store, manifest, over))
+
+
+def tidy(folder: Path) -> None:
+    """Remove what a complete campaign no longer needs."""
     (folder / _PARTIAL).unlink(missing_ok=True)
     shutil.rmtree(folder / _REPLACED, ignore_errors=True)
     for point_folder in folder.glob("traces/*"):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from mmsim.campaign.estimates import estimate_metrics, read_values
+from mmsim.campaign.estimates import estimate_point
 from mmsim.campaign.manifest import Point
 from mmsim.campaign.schema import CampaignSettings
 from mmsim.campaign.store import Store
@@ -20,11 +20,9 @@ def runs_wanted(store: Store, point: Point, settings: CampaignSettings) -> int:
     """
     if settings.precision is None or point.runs >= settings.precision.max_runs:
         return point.runs
-    metrics = [settings.precision.metric]
-    estimate = estimate_metrics(read_values(store, point, metrics, settings.average_over), metrics)
+    estimate, failed = estimate_point(store, point, [settings.precision.metric], settings.average_over)
     excess = float(estimate.high[0] - estimate.low[0]) / 2 / settings.precision.half_width
-    results = store.results(point.fingerprint, point.runs)
-    if excess <= 1 or all(result is None or "error" in result for _, result in results):
+    if excess <= 1 or failed == point.runs:
         return point.runs
     growth = max(_LEAST_GROWTH, excess**2) if excess < math.sqrt(_MOST_GROWTH) else _MOST_GROWTH
     return min(math.ceil(point.runs * growth), settings.precision.max_runs)

@@ -129,7 +129,7 @@ class CampaignResults:
 
     def _count(self, store: Store) -> None:
         for point in self.manifest.points:
-            for run, result in store.results(point.fingerprint, point.runs):
+            for run, result in store.results(point):
                 if result is None:
                     continue
                 self._statuses[result["status"]] += 1

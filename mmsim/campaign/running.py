@@ -26,7 +26,7 @@ from mmsim.processes import usable_cores
 
 Progress = Callable[[int, int], None]  # runs done, runs in all
 
-_OUTDATED = "pictures are outdated"
+_OUTDATED = "outdated"  # the tables and pictures lag behind the store
 
 
 def run_campaign(
@@ -98,18 +98,20 @@ class _Sitting:
         except KeyboardInterrupt:
             files.write_partial(self._folder, self._store, self._manifest)
             raise
-        self._store.set_manifest(self._manifest)
-        if earlier != self._manifest or self._store.note(_OUTDATED):
+        if earlier != self._manifest:
+            self._announce()
+        if self._store.note(_OUTDATED):
             files.remove_pictures(self._folder)  # they would disagree with the tables beside them
+        if self._store.note(_OUTDATED) or not files.has_tables(self._folder):
+            files.write_tables(self._folder, self._store, self._manifest)
             self._store.set_note(_OUTDATED, False)
-        files.write_tables(self._folder, self._store, self._manifest)
+        files.tidy(self._folder)
         return self._computed
 
     def _round(self, executor: Executor) -> None:
         total, missing = self._manifest.run_count, sum(1 for _ in self._missing())
         if missing:
-            self._store.set_note(_OUTDATED, True)
-            self._store.set_manifest(self._manifest)
+            self._announce()
             self._report(total - missing, total)
             for outcomes in perform_runs(executor, self._job, self._missing()):
                 self._store.add(self._kept(outcome) for outcome in outcomes)
@@ -118,6 +120,10 @@ class _Sitting:
                 self._report(total - missing, total)
         self._attempted = [point.runs for point in self._manifest.points]
         self._report(total, total)
+
+    def _announce(self) -> None:
+        self._store.set_note(_OUTDATED, True)
+        self._store.set_manifest(self._manifest)
 
     def _grow(self) -> None:
         settings = self._manifest.settings
@@ -131,7 +137,7 @@ class _Sitting:
         seen: set[str] = set()  # two points may come to the same scenario
         for number, point in enumerate(self._manifest.points):
             if point.fingerprint not in seen and self._attempted[number] < point.runs:
-                for run, result in self._store.results(point.fingerprint, point.runs):
+                for run, result in self._store.results(point):
                     if run >= self._attempted[number] and not self._is_done(result):
                         yield RunId(number, run)
             seen.add(point.fingerprint)

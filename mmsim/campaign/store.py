@@ -10,14 +10,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mmsim.campaign.manifest import Manifest
+from mmsim.campaign.manifest import Manifest, Point
 from mmsim.errors import InputError
 
 STORE_NAME = "campaign.sqlite"
 STORE_FORMAT_VERSION = 1
 
 _APPLICATION_ID = int.from_bytes(b"mmsc", "big")
-_PAGE_RUNS = 2000
+_PAGE_RUNS = 500
 _TABLES = f"""
     BEGIN;
     PRAGMA application_id = {_APPLICATION_ID};
@@ -59,15 +59,20 @@ class Store:
         with self._connection:
             self._connection.executemany("REPLACE INTO runs VALUES (?, ?, ?)", rows)
 
-    def results(self, fingerprint: str, runs: int) -> Iterator[tuple[int, Result | None]]:
-        """Each of a point's first runs in order, with None where it is missing."""
-        # By the page, so that memory stays flat and no reader holds up the writer.
+    def results(self, point: Point) -> Iterator[tuple[int, Result | None]]:
+        """Each of a point's runs in order, with None where it is missing."""
+        for runs in pages_of(point.runs):
+            yield from zip(runs, self.page(point.fingerprint, runs), strict=True)
+
+    def page(self, fingerprint: str, runs: range) -> list[Result | None]:
         query = "SELECT run, result FROM runs WHERE fingerprint = ? AND run >= ? AND run < ?"
-        for first in range(0, runs, _PAGE_RUNS):
-            end = min(first + _PAGE_RUNS, runs)
-            page = dict(self._connection.execute(query, [fingerprint, first, end]))
-            for run in range(first, end):
-                yield run, json.loads(page[run]) if run in page else None
+        found = dict(self._connection.execute(query, [fingerprint, runs.start, runs.stop]))
+        return json.loads(f"[{','.join(found.get(run, 'null') for run in runs)}]")
+
+
+def pages_of(runs: int) -> Iterator[range]:
+    """Runs are read by the page, so that memory stays flat and no reader holds up the writer."""
+    return (range(first, min(first + _PAGE_RUNS, runs)) for first in range(0, runs, _PAGE_RUNS))
 
 
 @contextmanager

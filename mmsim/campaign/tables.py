@@ -7,13 +7,13 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from mmsim.arrays import Floats
-from mmsim.campaign.estimates import estimate_means, estimate_metrics, read_values
+from mmsim.campaign.estimates import Moments, estimate_point, values_of
 from mmsim.campaign.manifest import Manifest, Point
-from mmsim.campaign.points import canonical, cell, run_name
+from mmsim.campaign.points import canonical, cell, run_name, swept_keys
 from mmsim.campaign.schema import Over
-from mmsim.campaign.store import Store
+from mmsim.campaign.store import Store, pages_of
 
-_POINTS_KEPT = 32  # in memory, while differences are taken
+_PAGES_KEPT = 64  # in memory, while differences are taken
 
 
 class Rows(NamedTuple):
@@ -30,7 +30,7 @@ def run_rows(store: Store, manifest: Manifest) -> Rows:
     def rows() -> Iterator[list[Any]]:
         for point in manifest.points:
             values = _cells(point, keys)
-            for run, result in store.results(point.fingerprint, point.runs):
+            for run, result in store.results(point):
                 if result is not None:
                     yield [*values, run, *map(result.get, stored), point.name, run_name(point.name, run)]
 
@@ -43,9 +43,7 @@ def summary_rows(store: Store, manifest: Manifest, over: Over) -> Rows:
 
     def rows() -> Iterator[list[Any]]:
         for point in manifest.points:
-            count, *bounds = estimate_metrics(read_values(store, point, metrics, over), metrics)
-            results = store.results(point.fingerprint, point.runs)
-            failed = sum(result is not None and "error" in result for _, result in results)
+            (count, *bounds), failed = estimate_point(store, point, metrics, over)
             runs, averaged = int(count[metrics.index("infeasible")]), int(count[metrics.index("ap_count")])
             estimates = [float(each[column]) for column in range(len(metrics)) for each in bounds]
             yield [*_cells(point, keys), runs + failed, failed, averaged, *estimates, point.name]
@@ -58,14 +56,16 @@ def difference_rows(store: Store, manifest: Manifest, over: Over) -> Rows:
     """A row per point, baseline and metric: the mean of point minus baseline on the same layouts."""
     metrics, points, keys = manifest.settings.metrics, manifest.points, manifest.keys
 
-    @lru_cache(maxsize=_POINTS_KEPT)
-    def values_of(number: int) -> Floats:
-        return read_values(store, points[number], metrics, over)
+    @lru_cache(maxsize=_PAGES_KEPT)
+    def page(number: int, runs: range) -> Floats:
+        return values_of(store.page(points[number].fingerprint, runs), metrics, over)
 
     def rows() -> Iterator[list[Any]]:
-        for number, baseline, key in _comparisons(points, keys):
-            shared = min(points[number].runs, points[baseline].runs)
-            estimates = estimate_means(values_of(number)[:shared] - values_of(baseline)[:shared])
+        for number, baseline, key in _comparisons(manifest):
+            moments = Moments(metrics)
+            for runs in pages_of(min(points[number].runs, points[baseline].runs)):
+                moments.add(page(number, runs) - page(baseline, runs))
+            estimates = moments.of_differences()
             names = [points[number].name, points[baseline].name]
             for metric, *estimate in zip(metrics, *(each.tolist() for each in estimates), strict=True):
                 yield [*_cells(points[number], keys), key, metric, *estimate, *names]
@@ -75,18 +75,23 @@ def difference_rows(store: Store, manifest: Manifest, over: Over) -> Rows:
     )
 
 
-def _comparisons(points: list[Point], keys: list[str]) -> Iterator[tuple[int, int, str | None]]:
-    """Each point against the first that differs from it in one key alone; failing that, against the first."""
+def _comparisons(manifest: Manifest) -> Iterator[tuple[int, int, str | None]]:
+    """Each point against the first that differs from it along one axis alone; failing that, the first of all.
+
+    An axis is a key, or the keys of the listed points together. Only a key has a name.
+    """
+    axes: dict[str | None, list[str]] = {key: [key] for key in manifest.keys}
+    axes[None] = swept_keys(manifest.settings.points)
     firsts: dict[str, int] = {}
-    for number, point in enumerate(points):
-        compared = False
-        for key in keys:
-            others = {other: value for other, value in point.values.items() if other != key}
-            if (baseline := firsts.setdefault(canonical([key, others]), number)) != number:
-                compared = True
-                yield number, baseline, key
-        if number and not compared:
-            yield number, 0, None
+    for number, point in enumerate(manifest.points):
+        baselines: dict[int, str | None] = {}
+        for name, keys in axes.items():
+            others = {key: value for key, value in point.values.items() if key not in keys}
+            if (first := firsts.setdefault(canonical([name, others]), number)) != number:
+                baselines.setdefault(first, name)
+        if number and not baselines:
+            baselines[0] = None
+        yield from ((number, baseline, name) for baseline, name in baselines.items())
 
 
 def _cells(point: Point, keys: list[str]) -> list[Any]:

@@ -6,8 +6,9 @@ import pytest
 from scipy import stats
 
 from mmsim.analysis.results import analyze
+from mmsim.campaign import store
 from mmsim.campaign.campaign import scenario_of_run
-from mmsim.campaign.estimates import estimate_metrics
+from mmsim.campaign.estimates import Moments
 from mmsim.planner.planning import make_plan
 from mmsim.simulation.simulate import simulate
 
@@ -33,7 +34,8 @@ def test_a_campaign_without_a_sweep_has_one_point(campaign, run):
     assert json.loads(json.dumps(results.to_json(), allow_nan=False))["summary"][0]["ap_count_low"] is None
 
 
-def test_summary_and_differences_agree_with_scipy(campaign, run):
+def test_summary_and_differences_agree_with_scipy(campaign, run, monkeypatch):
+    monkeypatch.setattr(store, "_PAGE_RUNS", 4)
     results = run(campaign(runs=30))
     table = results.table()
     easy, hard = (table[table["users.beta"] == beta].set_index("run") for beta in (0.5, 0.88))
@@ -52,7 +54,9 @@ def test_summary_and_differences_agree_with_scipy(campaign, run):
 
 
 def test_a_share_that_was_never_seen_still_has_an_interval():
-    estimate = estimate_metrics(np.zeros((20, 1)), ["violated"])
+    moments = Moments(["violated"])
+    moments.add(np.zeros((20, 1)))
+    estimate = moments.of_metrics()
     assert (estimate.low[0], estimate.high[0]) == pytest.approx(
         stats.binomtest(0, 20).proportion_ci(method="wilson")
     )
@@ -67,6 +71,12 @@ def test_each_point_is_compared_along_each_key(campaign, run):
         ["beta=0.6,count=2", "beta=0.5,count=2", "users.beta"],
         ["beta=0.6,count=2", "beta=0.6,count=1", "users.count"],
     ]
+
+
+def test_listed_points_are_compared_at_the_same_place_in_the_sweep(campaign, run):
+    listed = "points = [{ users.count = 1, users.height_m = 1 }, { users.count = 2, users.height_m = 2 }]\n"
+    last = run(campaign(listed + "[sweep]\nusers.beta = [0.5, 0.6]", runs=1)).differences().iloc[-1]
+    assert (last["point"], last["baseline"]) == ("count=2,height_m=2,beta=0.6", "count=1,height_m=1,beta=0.6")
 
 
 def test_precision_adds_runs_only_where_they_are_needed(campaign, run):

@@ -36,6 +36,8 @@ def test_a_finished_campaign_runs_nothing(campaign, run):
     again = run(campaign(), progress=lambda *call: calls.append(call))
     assert (first.computed, again.computed, calls) == (8, 0, [(8, 8)])
     assert tables(again.folder) == before
+    (again.folder / "summary.csv").unlink()
+    assert tables(run(campaign()).folder) == before
 
 
 @pytest.mark.parametrize(
