@@ -59,11 +59,8 @@ def print_two_stages(trace, replications):
         simulate(scenario, plan, trace, policy=policy, workers=1)
         results[name] = analyze(trace)
 
-    print(
-        "| Planner | Coverage | Won back | Time below beta, s | Recovery from the turn, s | From the failure, s",
-        end="",
-    )
-    print(" | AP-hours | Links changed |\n|---|--:|--:|--:|--:|--:|--:|--:|")
+    print("| Planner | Coverage | Won back | Below beta, s | Recovery from the turn, s ", end="")
+    print("| From the failure, s | AP-hours | Links changed |\n|---|--:|--:|--:|--:|--:|--:|--:|")
     worst, best = (results[name].totals.coverage for name in ("static", "all-knowing"))
     for name, each in results.items():
         totals = each.totals
@@ -101,9 +98,8 @@ def users_exactly_at_beta(orientation, users, hours, stated_per_hour):
 
 
 def print_false_alarms(trace, hours, stated_per_hour=1.0):
-    print(
-        f"\n| Turning | Users | Coverage | Alarms in {hours} h | Per hour | Stated |\n|---|--:|--:|--:|--:|--:|"
-    )
+    print(f"\n| Turning | Users | Coverage | Alarms in {hours} h | Per hour | Stated |")
+    print("|---|--:|--:|--:|--:|--:|")
     for name, orientation in TURNERS.items():
         for users in (5, 100):
             simulate(*users_exactly_at_beta(orientation, users, hours, stated_per_hour), trace)
@@ -113,25 +109,22 @@ def print_false_alarms(trace, hours, stated_per_hour=1.0):
 
 
 def print_replan_time(trace):
-    """The 500 users of the terminal: first its busiest AP fails, and then everyone turns by 60 degrees."""
+    """The 500 users of the terminal face its middle; the busiest AP fails, and then they turn to one end."""
     source = ScenarioSource.read(ROOT / "benchmarks" / "venues" / "terminal" / "scenario.toml")
+    facing = {"model": "von_mises", "kappa": 2.0, "towards": [50, 20]}
+    keys = {"users.orientation": facing, "planner.work_limit": 2, "simulation.replications": 1}
     started = time.process_time()
-    plan = make_plan(build_scenario(source, {"planner.work_limit": 5}))
+    plan = make_plan(build_scenario(source, keys))
     first_plan_s = time.process_time() - started
-    events = [{"at_s": 120, "fail": max(plan.access_points, key=lambda each: each.load).id}]
-    for group in source.keys["users"]:
-        events.append(
-            {"at_s": 121, "group": group["name"], "orientation": group["orientation"] | {"offset_deg": 60}}
-        )
-    overrides = {"events": events, "control.period_s": 241, "control.alarms": False}
-    scenario = build_scenario(
-        source, overrides | {"simulation.duration_s": 242, "simulation.replications": 1}
-    )
+    keys["events"] = [
+        {"at_s": 120, "fail": max(plan.access_points, key=lambda each: each.load).id},
+        {"at_s": 121, "group": "visitors", "orientation": facing | {"towards": [100, 20]}},
+    ]
+    scenario = build_scenario(source, keys | {"control.period_s": 241, "control.alarms": False})
 
-    print(
-        f"\n| Planning for {len(plan.users)} users | CPU s | Share of the first plan's | APs | Left short |"
-    )
-    print(f"|---|--:|--:|--:|--:|\n| First plan | {first_plan_s:.2f} | 1.00 | {plan.ap_count} | 0 |")
+    print(f"\n| Planning for {len(plan.users)} users | CPU s | Share of the first plan's | APs | Short |")
+    print("|---|--:|--:|--:|--:|")
+    print(f"| First plan | {first_plan_s:.2f} | 1.00 | {plan.ap_count} | {_short(plan)} |")
 
     def time_both(situation):
         after = "a failure" if situation.cause == "failure" else "a turn"
@@ -140,11 +133,14 @@ def print_replan_time(trace):
             started = time.process_time()
             new = method()
             spent_s = time.process_time() - started
-            short = sum(user.shortfall is not None for user in new.users)
-            cells = f"{spent_s:.2f} | {spent_s / first_plan_s:.2f} | {new.ap_count} | {short}"
+            cells = f"{spent_s:.2f} | {spent_s / first_plan_s:.2f} | {new.ap_count} | {_short(new)}"
             print(f"| {method.__name__} after {after} | {cells} |")
 
     simulate(scenario, plan, trace, policy=time_both, workers=1)
+
+
+def _short(plan):
+    return sum(user.shortfall is not None for user in plan.users)
 
 
 def main():

@@ -157,7 +157,7 @@ def serving_changes(
 
 @njit(cache=True, inline="always")
 def _survey(sites: Ints, user: int, states: Ints, moment: int, down: Bools, own: int) -> tuple[bool, ...]:
-    """Whether any link works, whether the one to the user's own AP does, and whether that is still planned."""
+    """Whether any link works, whether the one to the user's own AP does, and whether it is still there."""
     any_works = own_works = own_assigned = False
     for link in range(sites.shape[1]):
         site = sites[user, link]

@@ -8,21 +8,23 @@ import numpy as np
 
 from mmsim.arrays import Bools, Floats, Ints
 from mmsim.mobility.motion import Motion
+from mmsim.mobility.orientations.fixed import Fixed
 from mmsim.mobility.people import People
+from mmsim.mobility.spread import VariedModel
 from mmsim.planner.plan import Plan
 from mmsim.scenario.scenario import Scenario
 from mmsim.simulation.assignment import Assignment
-from mmsim.simulation.changes import absent_at_first, timeline
-from mmsim.trace.header import Header
+from mmsim.simulation.changes import timeline
+from mmsim.trace.header import HEADING_BINS, Header
 
-_LAW_EDGES_DEG = np.linspace(0, 360, 73)
+_LAW_EDGES_DEG = np.linspace(0, 360, HEADING_BINS + 1)
 _LAW_SAMPLES = 2000
 _USERS_AT_ONCE = 500
 
 
 def make_header(scenario: Scenario, plan: Plan, driven: Collection[str], controlled: bool) -> Header:
     settings = scenario.settings.simulation
-    disturbed = _disturbed(scenario, plan, driven) | controlled
+    sizes = [len(group.rows) for group in scenario.groups]
     return Header(
         settings=scenario.settings.model_dump(mode="json"),
         venue=scenario.venue,
@@ -33,41 +35,53 @@ def make_header(scenario: Scenario, plan: Plan, driven: Collection[str], control
         record_every_steps=settings.record_every_steps,
         input_digests=scenario.input_digests,
         heading_law=_heading_law(scenario) if settings.record_every_steps else None,
-        period_steps=np.where(disturbed, 0, _periods(scenario, disturbed)),
-        recorded=np.concatenate(
-            [np.full(len(each.rows), each.motion.is_recorded) for each in scenario.groups]
-        ),
+        period_steps=_periods(scenario, plan, driven) * (not controlled and settings.failures is None),
+        recorded=np.repeat([group.motion.is_recorded for group in scenario.groups], sizes),
+        redrawn=np.repeat([_is_redrawn(group.motion) for group in scenario.groups], sizes),
     )
 
 
-def _periods(scenario: Scenario, disturbed: Bools) -> Ints:
-    """The steps after which each user's coverage repeats when left alone, or 0."""
-    parts = [group.motion.period_steps(scenario.people(group, scenario.streams)) for group in scenario.groups]
+def _is_redrawn(motion: Motion) -> bool:
+    return isinstance(motion.orientation, VariedModel) and motion.orientation.has_spread
+
+
+def _periods(scenario: Scenario, plan: Plan, driven: Collection[str]) -> Ints:
+    """The steps after which each user's coverage repeats, or 0 if chance or an event has a hand in it.
+
+    Someone who never moves keeps the period 1 through events that leave nothing to chance.
+    """
     periods = np.zeros(len(scenario.venue.users), dtype=np.int64)
-    for group, part in zip(scenario.groups, parts, strict=True):
-        periods[group.rows] = 0 if part is None else part
+    for group in scenario.groups:
+        own = group.motion.period_steps(scenario.people(group, scenario.streams))
+        periods[group.rows] = 0 if own is None else own
+    touched, unsettled = _effects_of_events(scenario, plan)
+    periods[unsettled | (touched & (periods > 1)) | np.isin(scenario.venue.users.id, list(driven))] = 0
     crowd = scenario.venue.crowd
-    walkers = any(group.motion.walk is not None for group in scenario.groups)
-    bodies_move = crowd and (crowd.density_per_m2 or (crowd.users_block and (walkers or disturbed.any())))
-    return np.zeros_like(periods) if bodies_move else periods
+    users_move = driven or any(group.motion.walk is not None for group in scenario.groups)
+    if crowd and (crowd.density_per_m2 or (crowd.users_block and users_move)):
+        periods[:] = 0
+    elif crowd and crowd.users_block and touched.any():
+        periods[periods > 1] = 0
+    return periods
 
 
-def _disturbed(scenario: Scenario, plan: Plan, driven: Collection[str]) -> Bools:
-    """The users whom a driver, an event or a random failure can touch."""
+def _effects_of_events(scenario: Scenario, plan: Plan) -> tuple[Bools, Bools]:
+    """The users whom events touch, and those whom they set turning or put in a crowd."""
     users, sites = scenario.venue.users, scenario.venue.sites
-    settings = scenario.settings.simulation
     links = Assignment.of(plan, scenario.venue).sites
-    disturbed = np.isin(users.id, list(driven)) | np.isin(users.group, list(absent_at_first(scenario)))
+    touched, unsettled = np.zeros((2, len(users)), dtype=bool)
     for step, event in timeline(scenario):
-        if step >= settings.steps:
+        if step >= scenario.settings.simulation.steps:
             break
         if name := event.fail or event.repair:
-            disturbed |= (links == sites.row_of[name]).any(axis=1)
+            touched |= (links == sites.row_of[name]).any(axis=1)
         elif name := event.arrive or event.leave or event.group:
-            disturbed |= users.group == name
+            touched |= users.group == name
+            if event.orientation is not None and not isinstance(event.orientation, Fixed):
+                unsettled |= users.group == name
         else:
-            disturbed[:] = True
-    return disturbed | (settings.failures is not None)
+            unsettled[:] = True
+    return touched, unsettled
 
 
 def _heading_law(scenario: Scenario) -> Floats:
@@ -84,6 +98,8 @@ def _shares_by_heading(motion: Motion, people: People) -> Floats:
     cdf = motion.heading_cdf(people, np.tile(_LAW_EDGES_DEG, (len(people), 1)))
     if cdf is not None:
         return np.diff(cdf, axis=1)
-    bins = len(_LAW_EDGES_DEG) - 1
-    drawn = np.floor(motion.sample(people, _LAW_SAMPLES).heading_deg * bins / 360).astype(int) % bins
-    return np.array([np.bincount(row, minlength=bins) for row in drawn]) / _LAW_SAMPLES
+    drawn = (
+        np.floor(motion.sample(people, _LAW_SAMPLES).heading_deg * HEADING_BINS / 360).astype(int)
+        % HEADING_BINS
+    )
+    return np.array([np.bincount(row, minlength=HEADING_BINS) for row in drawn]) / _LAW_SAMPLES

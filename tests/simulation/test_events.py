@@ -87,13 +87,14 @@ def test_a_model_that_the_group_cannot_take_is_refused(tmp_path):
         run(tmp_path, scenario, plan_of(scenario, [EAST]))
 
 
-def test_only_undisturbed_users_are_marked_as_repeating(tmp_path):
+def test_only_users_who_leave_nothing_to_chance_are_marked_as_repeating(tmp_path):
     groups = [group(name) for name in "abcd"] + [group("e", orientation="uniform")]
-    scenario = compass(*groups, events=[at(1, fail="ap2"), at(2, leave="c"), at(10, leave="a")])
+    events = [at(1, fail="ap2"), at(2, group="c", orientation="uniform"), at(10, crowd_density_per_m2=1)]
+    scenario = compass(*groups, events=events)
     plan = plan_of(scenario, [EAST], [NORTH], [EAST], [EAST], [EAST])
     run(tmp_path, scenario, plan, drivers={"d-1": facing((1, 0))})
     with open_trace(tmp_path / "trace.h5") as trace:
-        assert trace.header.period_steps.tolist() == [1, 0, 0, 0, 0]
+        assert trace.header.period_steps.tolist() == [1, 1, 0, 0, 0]
         assert trace.header.heading_law[4] == pytest.approx(1 / 72, rel=1e-3)
 
 

@@ -18,7 +18,7 @@ _ODDS_RATIOS = np.array([1.5, 4.0, 16.0])[:, None]
 # decides false alarms, needs up to log(16) / 2 = 1.4 times that for exponential spells; the rest is reserve.
 _MEMORY_PER_SPELL = 2.0
 
-# A short watch cannot have seen a long spell end. After t seconds, the memory is at least this squared over t.
+# A short watch cannot have seen a long spell end: after t seconds, the memory is at least this^2 / t.
 _WARM_UP_S = 30.0
 
 _TINY = 1e-6

@@ -106,7 +106,7 @@ class Controller:
             # The plan was known to leave them short, and only new observations can improve on it.
             self._review_by(self._decided_at + self._window.steps)
             return
-        # While the window refills after one change, alarms more likely blame a hasty plan than another change.
+        # While the window refills after a change, an alarm more likely means a hasty plan than a new change.
         if self._changed_at == 0 or world.now >= self._changed_at + self._window.steps:
             self._changed_at = world.settings.step_at(np.median(onset_s[news]))
         self._request("alarm")

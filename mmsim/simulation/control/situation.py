@@ -13,6 +13,8 @@ from mmsim.scenario.control import ControlSettings
 from mmsim.scenario.venue import Venue
 from mmsim.simulation.block import Block
 
+_MOST_TRACED_SAMPLES = 200
+
 
 @dataclass(frozen=True, eq=False)
 class Means:
@@ -73,14 +75,14 @@ class Situation:
     def _replan(self, sites: Bools, redeploy: bool) -> Plan:
         from mmsim.planner.replan import replan
 
-        means = self._means
+        means, seen = self._means, _thinned(self._seen)
         return replan(
             means.venue,
-            self._seen.groups,
+            seen.groups,
             self.plan,
             sites & ~self._down,
             redeploy=redeploy,
-            crowd_xy=self._seen.crowd_xy,
+            crowd_xy=seen.crowd_xy,
             boresight_choices_deg=means.boresight_choices_deg,
             margin=means.settings.margin,
             work_limit=means.settings.work_limit,
@@ -95,6 +97,14 @@ class Situation:
             seen = getattr(users, quantity)[rows, None] if seen is None else seen
             values[rows] = seen if poses.present is None else np.where(poses.present, seen, np.nan)
         return values
+
+
+def _thinned(seen: Block) -> Block:
+    """Headings alone are cheap to plan from; anything else is traced to every site, sample by sample."""
+    has_crowd = seen.crowd_xy is not None and len(seen.crowd_xy[0]) > 0
+    if has_crowd or any(poses.x_m is not None or poses.tilt_deg is not None for _, poses in seen.groups):
+        return seen.sampled(-(-seen.steps // _MOST_TRACED_SAMPLES)) or seen
+    return seen
 
 
 # A whole plan, new lists of AP ids for some users, or None to leave things as they are.
