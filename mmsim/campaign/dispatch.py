@@ -24,6 +24,9 @@ class Executor(Protocol):
     def submit(self, batch: list[RunId]) -> Future[list[Outcome]]:
         """The future raises :class:`ChildProcessError` if the worker dies."""
 
+    def close(self) -> None:
+        """Abandon whatever is under way."""
+
 
 def perform_runs(executor: Executor, job: Job, runs: Iterable[RunId]) -> Iterator[list[Outcome]]:
     """One outcome for each run, in no set order, handed over a few times a second.

@@ -23,7 +23,7 @@ class LocalExecutor:
         self._foremen = ThreadPoolExecutor(workers)
         self._workers: dict[int, Worker] = {}  # by the thread that talks to it
         self._hiring = threading.Lock()
-        self._closed = self._has_scratch = False
+        self._closed = False
 
     def slots(self) -> int:
         return self._slots
@@ -37,11 +37,9 @@ class LocalExecutor:
             for worker in self._workers.values():
                 worker.kill()
         self._foremen.shutdown(cancel_futures=True)
-        while self._workers:
-            self._workers.popitem()[1].close()
-        if self._has_scratch:
-            shutil.rmtree(self._scratch, ignore_errors=True)
-            self._has_scratch = False
+        for worker in self._workers.values():
+            worker.close()
+        shutil.rmtree(self._scratch, ignore_errors=True)
 
     def _perform(self, batch: list[RunId]) -> list[Outcome]:
         thread = threading.get_ident()
@@ -66,7 +64,6 @@ class LocalExecutor:
             if self._closed:
                 raise ChildProcessError("the campaign has ended")
             self._scratch.mkdir(exist_ok=True)
-            self._has_scratch = True
             worker = self._workers[thread] = Worker(serve, environment)
         worker.send(self._packed_job)
         return worker

@@ -68,7 +68,7 @@ def _standard_figures(results: CampaignResults) -> Iterator[FigureSettings]:
         label = re.sub(r"[^a-z0-9_]+", "-", key.lower())[-50:]
         for metric in results.headline:
             name = f"{number}-{metric}-by-{label}"
-            yield FigureSettings(name=name, metric=metric, against=key, where=where, title=title)
+            yield FigureSettings(name=name, metric=metric, against=key, where=where, over=None, title=title)
 
 
 def _held(points: list[Keys], keys: list[str]) -> Keys:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import closing
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,7 @@ from mmsim.campaign.pictures import write_pictures
 from mmsim.campaign.points import run_name
 from mmsim.campaign.precision import runs_wanted
 from mmsim.campaign.results import CampaignResults
-from mmsim.campaign.store import Result, Store, open_store
+from mmsim.campaign.store import DISK_CURE, Result, Store, open_store
 from mmsim.errors import InputError
 from mmsim.files.outputs import locked
 from mmsim.processes import usable_cores
@@ -46,36 +46,36 @@ def run_campaign(
     ``scheduler``. ``overrides`` sets dotted keys of the campaign or its scenario. The first call of
     ``progress(done, total)`` tells what was done before.
     """
-    campaign, folder = read_campaign(file, overrides), Path(folder)
-    with closing(_executor(campaign, folder, workers, scheduler)) as executor, locked(folder):
-        try:
-            files.prepare(folder, force)
-            with open_store(folder, create=True) as store:
-                computed = _Sitting(campaign, folder, store, progress).complete(executor)
-            executor.close()
-            results = CampaignResults(folder, computed)
-            if report:
-                write_pictures(results)
-        except OSError as error:
-            cure = "Make room or allow access, then run the command again: finished runs are kept."
-            raise InputError(
-                f"cannot be written ({error.strerror or error})", file=folder, cure=cure
-            ) from None
-        finally:
-            executor.close()  # while the folder is still ours
-    return results
-
-
-def _executor(
-    campaign: Campaign, folder: Path, workers: int | None, scheduler: str | None
-) -> LocalExecutor | ClusterExecutor:
     if scheduler is not None and workers is not None:
         raise InputError("a cluster has workers of its own", cure="Give either --workers or --scheduler.")
     if workers is not None and workers < 1:
         raise InputError(f"{workers} workers cannot run anything", cure="Ask for one or more.")
+    campaign, folder = read_campaign(file, overrides), Path(folder)
+    with locked(folder), _blaming_the_disk(folder):
+        # The executor comes first: a wrong address must not cost the results that force would replace.
+        with closing(_executor(campaign, folder, workers, scheduler)) as executor:
+            files.prepare(folder, force)
+            with open_store(folder, create=True) as store:
+                computed = _Sitting(campaign, folder, store, progress).complete(executor)
+        results = CampaignResults(folder, computed)
+        if report:
+            write_pictures(results)
+    return results
+
+
+def _executor(campaign: Campaign, folder: Path, workers: int | None, scheduler: str | None) -> Executor:
     if scheduler is not None:
         return ClusterExecutor(campaign.job.packed(), scheduler)
     return LocalExecutor(campaign.job.packed(), workers or usable_cores(), folder / files.SCRATCH_NAME)
+
+
+@contextmanager
+def _blaming_the_disk(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = f"cannot be written ({error.strerror or error})"
+        raise InputError(cause, file=folder, cure=DISK_CURE) from None
 
 
 class _Sitting:

@@ -15,6 +15,7 @@ from mmsim.errors import InputError
 
 STORE_NAME = "campaign.sqlite"
 STORE_FORMAT_VERSION = 1
+DISK_CURE = "Make room or allow access, then run the command again: finished runs are kept."
 
 _APPLICATION_ID = int.from_bytes(b"mmsc", "big")
 _PAGE_RUNS = 500
@@ -93,8 +94,7 @@ def open_store(folder: Path, *, create: bool = False) -> Iterator[Store]:
         if reason.startswith(
             ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_BUSY")
         ):
-            cure = "Make room or allow access, then run the command again: finished runs are kept."
-            raise InputError(f"cannot be used ({error})", file=path, cure=cure) from None
+            raise InputError(f"cannot be used ({error})", file=path, cure=DISK_CURE) from None
         cure = "Restore it from a copy, or use --force to start afresh."
         raise InputError(f"this file is damaged ({error})", file=path, cure=cure) from None
 

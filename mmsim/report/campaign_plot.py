@@ -72,7 +72,7 @@ def _lay_out_axis(ax: Axes, values: list[Any]) -> tuple[np.ndarray, bool]:
             ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
         return np.array(values, float), True
     names = list(dict.fromkeys(map(value_text, values)))
-    slanted = {"rotation": 30, "ha": "right"} if sum(map(len, names)) > 50 else {}
+    slanted: dict[str, Any] = {"rotation": 30, "ha": "right"} if sum(map(len, names)) > 50 else {}
     ax.set_xticks(range(len(names)), [plain(name, 36) for name in names], **slanted)
     ax.set_xlim(-0.5, len(names) - 0.5)
     return np.array([names.index(value_text(value)) for value in values], float), False
@@ -99,7 +99,8 @@ def _draw(ax: Axes, x: np.ndarray, bounds: np.ndarray, is_hollow: np.ndarray, st
     mean, low, high = bounds.T
     ax.vlines(x, low, high, color=style["color"], linewidth=1, alpha=0.6)
     ax.plot(x, mean, **style)
-    ax.plot(x[is_hollow], mean[is_hollow], **style | {"linestyle": "none", "markerfacecolor": "white"})
+    hollow: dict[str, Any] = style | {"linestyle": "none", "markerfacecolor": "white"}
+    ax.plot(x[is_hollow], mean[is_hollow], **hollow)
 
 
 def _limit_to_means(ax: Axes, mean: np.ndarray) -> None:

@@ -105,4 +105,3 @@ def test_a_scheduler_that_does_not_answer_is_reported(campaign, tmp_path, monkey
         deaf.bind(("127.0.0.1", 0))
         with pytest.raises(InputError, match="no Dask scheduler answers"):
             run_campaign(campaign(), tmp_path / "out", scheduler=f"127.0.0.1:{deaf.getsockname()[1]}")
-    assert not (tmp_path / "out").exists()
