@@ -24,8 +24,8 @@ def draw_coverage(subject: Subject, ax: Axes) -> None:
     rank = np.arange(1, len(order) + 1)
     size_pt = float(np.clip(55 / np.sqrt(len(order)), 1.3, 6.5))
     is_many = len(order) > style.MOST_VECTOR_MARKS
-    looks = {"marker": "_", "color": style.INK, "linestyle": "none"}
-    sizes = {"markersize": (1 if is_many else 2) * size_pt, "markeredgewidth": size_pt / 5}
+    looks: style.Looks = {"marker": "_", "color": style.INK, "linestyle": "none"}
+    sizes: style.Looks = {"markersize": (1 if is_many else 2) * size_pt, "markeredgewidth": size_pt / 5}
     ax.plot(rank, planned, zorder=3, rasterized=is_many, alpha=0.5 if is_many else 1, **sizes, **looks)
     legend = [
         *_draw_realized(subject, ax, order, size_pt),
@@ -51,9 +51,9 @@ def _draw_realized(subject: Subject, ax: Axes, order: Ints, size_pt: float) -> l
         rows = np.flatnonzero(judged & has_interval)
         bars = style.strokes(rows + 1, rows + 1), style.strokes(low[rows], high[rows])
         ax.plot(
-            *bars, color=colour, linewidth=size_pt / 3, alpha=0.3, solid_capstyle="butt", rasterized=is_many
+            *bars, color=colour, linewidth=size_pt / 3, alpha=0.35, solid_capstyle="butt", rasterized=is_many
         )
-        looks = {"marker": style.VERDICT_MARKERS[verdict], "color": colour, "markeredgewidth": 0}
+        looks: style.Looks = {"marker": style.VERDICT_MARKERS[verdict], "color": colour, "markeredgewidth": 0}
         rank = np.flatnonzero(judged) + 1
         ax.plot(rank, coverage[judged], ls="none", markersize=size_pt, zorder=4, rasterized=is_many, **looks)
         legend.append(style.key(f"realized: {verdict}", **looks))
@@ -64,11 +64,12 @@ def _draw_realized(subject: Subject, ax: Axes, order: Ints, size_pt: float) -> l
 
 
 def _draw_beta(ax: Axes, beta: Floats) -> Artist:
-    looks = {"color": style.GREY, "linewidth": 1, "linestyle": (0, (4, 2))}
+    looks: style.Looks = {"color": style.GREY, "linewidth": 1, "linestyle": (0, (4, 2))}
     if np.ptp(beta) == 0:
         ax.axhline(beta[0], zorder=2.5, **looks)
         return style.key(f"β = {beta[0]:g}%", **looks)
-    rank, looks = np.arange(1, len(beta) + 1), {"color": style.GREEN, "linewidth": 1.5}
+    rank = np.arange(1, len(beta) + 1)
+    looks = {"color": style.GREEN, "linewidth": 1.5}
     levels = style.strokes(rank - 0.5, rank + 0.5), style.strokes(beta, beta)
     ax.plot(*levels, rasterized=len(beta) > style.MOST_VECTOR_MARKS, **looks)
     return style.key("β", **looks)

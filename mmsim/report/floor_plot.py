@@ -89,7 +89,7 @@ def _mark_shortfalls(subject: Subject, ax: Axes, size_pt: float) -> list[Artist]
     short = np.isin(users.id, [user.id for user in subject.assignment.plan.users if user.shortfall])
     if not short.any():
         return []
-    looks = {"marker": "o", "color": style.INK, "markerfacecolor": "none"}
+    looks: style.Looks = {"marker": "o", "color": style.INK, "markerfacecolor": "none"}
     ax.plot(
         users.x_m[short],
         users.y_m[short],
@@ -113,7 +113,7 @@ def _draw_sites(subject: Subject, ax: Axes) -> list[Artist]:
     ground.name_access_points(ax, sites, chosen | later)
     if (unused := ~(chosen | later)).any():
         size_pt = float(np.clip(80 / np.sqrt(len(sites)), 1.5, 5))
-        looks = {"marker": "+", "color": style.GREY, "markeredgewidth": 0.2 + size_pt / 12}
+        looks: style.Looks = {"marker": "+", "color": style.GREY, "markeredgewidth": 0.2 + size_pt / 12}
         is_many = unused.sum() > style.MOST_VECTOR_MARKS / 2
         x_m, y_m = sites.x_m[unused], sites.y_m[unused]
         ax.plot(x_m, y_m, linestyle="none", markersize=size_pt, zorder=3, rasterized=is_many, **looks)
@@ -162,6 +162,11 @@ def _draw_suggestion(subject: Subject, ax: Axes) -> list[Artist]:
     site = subject.assignment.plan.suggested_site
     if site is None:
         return []
-    looks = {"marker": "*", "color": style.PURPLE, "markeredgecolor": style.INK, "markeredgewidth": 0.6}
+    looks: style.Looks = {
+        "marker": "*",
+        "color": style.PURPLE,
+        "markeredgecolor": style.INK,
+        "markeredgewidth": 0.6,
+    }
     ax.plot(site.x_m, site.y_m, markersize=22, zorder=3.5, **looks)
     return [style.key("suggested site", markersize=11, **looks)]

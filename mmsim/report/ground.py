@@ -55,7 +55,12 @@ def draw_access_points(ax: Axes, sites: Sites, shown: Bools, label: str, colour:
         return []
     size_pt = float(np.clip(75 / np.sqrt(shown.sum()), 4.5, 9.5))
     rim = "white" if colour == style.INK else style.INK
-    looks = {"marker": "^", "color": colour, "markeredgecolor": rim, "markeredgewidth": size_pt / 12}
+    looks: style.Looks = {
+        "marker": "^",
+        "color": colour,
+        "markeredgecolor": rim,
+        "markeredgewidth": size_pt / 12,
+    }
     ax.plot(sites.x_m[shown], sites.y_m[shown], linestyle="none", markersize=size_pt, zorder=6, **looks)
     return [style.key(label, markersize=8, **looks)]
 
@@ -80,6 +85,17 @@ def label_point(ax: Axes, name: str, x_m: float, y_m: float, *, above: bool) -> 
     )
 
 
+def barrier_shapes(venue: Venue) -> tuple[list[shapely.Geometry], ...]:
+    """Obstacles, walls, and walls that are lower than every site."""
+    walls = [each for each in venue.floor.barriers if not each.shape.area]
+    lowest_site_m = venue.sites.height_m.min()
+    return (
+        [each.shape for each in venue.floor.barriers if each.shape.area],
+        [each.shape for each in walls if each.height_m >= lowest_site_m],
+        [each.shape for each in walls if each.height_m < lowest_site_m],
+    )
+
+
 def lines_of(shape: shapely.Geometry) -> list[Floats]:
     """The corners of each line or ring. Holes run the other way round, so that a fill leaves them out."""
     parts = shapely.get_parts(shapely.orient_polygons(shape))
@@ -96,17 +112,15 @@ def path_of(*shapes: shapely.Geometry) -> Path:
 def _draw_barriers(ax: Axes, venue: Venue) -> list[Artist]:
     from matplotlib.patches import Patch, PathPatch
 
-    obstacles = [each.shape for each in venue.floor.barriers if each.shape.area]
-    walls = [each for each in venue.floor.barriers if not each.shape.area]
-    lowest_ap_m = venue.sites.height_m.min()
+    obstacles, walls, low_walls = barrier_shapes(venue)
     is_dense = len(venue.floor.walls) > 10 * style.MOST_VECTOR_MARKS
     legend: list[Artist] = []
     if obstacles:
-        looks = {"facecolor": _OBSTACLE, "edgecolor": style.GREY, "linewidth": 0.5}
+        looks: style.Looks = {"facecolor": _OBSTACLE, "edgecolor": style.GREY, "linewidth": 0.5}
         ax.add_artist(PathPatch(path_of(*obstacles), zorder=2, rasterized=is_dense, **looks))
         legend.append(Patch(label="obstacle", **looks))
-    for label, colour, is_low in (("wall", style.INK, False), ("wall below the APs", _LOW_WALL, True)):
-        if shapes := [each.shape for each in walls if (each.height_m < lowest_ap_m) == is_low]:
+    for label, colour, shapes in (("wall", style.INK, walls), ("wall below the APs", _LOW_WALL, low_walls)):
+        if shapes:
             looks = {"color": colour, "linewidth": 1.5 if len(venue.floor.walls) < 300 else 0.7}
             ax.add_artist(PathPatch(path_of(*shapes), fill=False, zorder=2, rasterized=is_dense, **looks))
             legend.append(style.key(label, **looks))

@@ -51,7 +51,7 @@ def draw_bearings(subject: Subject, bearings: Bearings, ax: Axes) -> list[Artist
         ax.fill(*_placed(ax, *_outline(clear / longest)), color=style.SKY, linewidth=0)
         legend += [Patch(color=style.SKY, label="in sight"), Patch(color=style.VERMILION, label="out")]
     if law is not None:
-        looks = {"color": style.INK, "linewidth": 0.7}
+        looks: style.Looks = {"color": style.INK, "linewidth": 0.7}
         legend += ax.plot(*_placed(ax, *_outline(law / longest)), label="scenario's law", **looks)
     scale = f"circle: {100 * longest:.0f}%\nof time per {360 // PETALS}°"
     _draw_dial(ax, rim, scale if len(legend) > 1 else "no headings\nwere recorded")
@@ -98,7 +98,12 @@ def _name_arc(ax: Axes, name: str, angle_deg: float, radius: float, rim: float) 
     """Along the rim and upright, with a line to the arc."""
     x, y = _placed(ax, np.full(3, angle_deg), np.array([radius, rim + 0.02, rim + 0.1]))
     ax.plot(x[:2], y[:2], color=style.GREEN, linewidth=0.8)
-    along = {"rotation": angle_deg % 180 - 90, "rotation_mode": "anchor", "ha": "center", "va": "center"}
+    along: style.Looks = {
+        "rotation": angle_deg % 180 - 90,
+        "rotation_mode": "anchor",
+        "ha": "center",
+        "va": "center",
+    }
     ax.text(x[2], y[2], name, fontsize=style.SMALL_PT, color=style.INK, **along)
 
 
@@ -131,7 +136,7 @@ def _outline(radii: Floats) -> tuple[Floats, Floats]:
 
 
 def _draw_dial(ax: Axes, rim: float, scale: str) -> None:
-    looks = {"color": style.FAINT, "linewidth": 0.7, "zorder": 0.5}
+    looks: style.Looks = {"color": style.FAINT, "linewidth": 0.7, "zorder": 0.5}
     ax.plot(*_placed(ax, np.linspace(0, 360, 121), np.ones(121)), **looks)
     for angle_deg in (0, 90, 180, 270):
         ax.plot(*_placed(ax, np.full(2, angle_deg), np.array([0, 1])), **looks)

@@ -93,7 +93,7 @@ def draw_newcomer(subject: Subject, ax: Axes) -> None:
     least = max(0, 10 * np.floor(np.nanmin(coverage, initial=beta - 10) / 10))
     west, south, east, north = subject.venue.floor.bounds_m
     colours = style.short_to_ample(least, float(np.clip(beta, 0.01, 99.99)), 100, depth=0.5)
-    looks = {"cmap": colours.cmap, "norm": colours.norm, "interpolation": "none", "zorder": 1}
+    looks: style.Looks = {"cmap": colours.cmap, "norm": colours.norm, "interpolation": "none", "zorder": 1}
     ax.imshow(coverage, origin="lower", extent=(west, east, south, north), **looks)
     style.colour_bar(ax, colours, "a newcomer's coverage (%)")
     if (coverage < beta).any() and (coverage > beta).any():

@@ -18,6 +18,7 @@ from mmsim.report import ground
 from mmsim.report.frames import steps_of, thinned, user_states_at, values_at
 from mmsim.report.markup import in_words
 from mmsim.report.subject import Subject
+from mmsim.scenario.venue import Venue
 from mmsim.simulation.assignment import NO_SITE, Assignment
 from mmsim.trace.layout import NONE_IN_SIGHT
 
@@ -44,17 +45,8 @@ def playback_of(subject: Subject) -> dict[str, Any]:
     }
     return {
         "times": selection.seconds(np.array(reel.steps)).tolist(),
-        "bounds": ground.bounds_m(venue),
-        "outline": _lines([venue.floor.outline]),
-        "obstacles": _lines([each.shape for each in venue.floor.barriers if each.shape.area]),
-        "walls": _lines([each.shape for each in venue.floor.barriers if not each.shape.area]),
+        **_ground(venue),
         "users": {"id": users.id.tolist(), "x": _rounded(users.x_m), "y": _rounded(users.y_m)},
-        "sites": {
-            "id": venue.sites.id.tolist(),
-            "x": _rounded(venue.sites.x_m),
-            "y": _rounded(venue.sites.y_m),
-            "beamwidth": _rounded(venue.sites.beamwidth_deg),
-        },
         "states": [in_words(state.name.lower()) for state in State],
         "plans": list(reel.plans()),
         "faults": list(reel.faults()),
@@ -159,6 +151,23 @@ class _Reel:
         shares = ((x_m - west) / (east - west), (y_m - south) / (north - south))
         scaled = (np.round(np.clip(share, 0, 1) * (_NOWHERE - 1)) for share in shares)
         return [np.nan_to_num(each, nan=_NOWHERE).astype("<u2") for each in scaled]
+
+
+def _ground(venue: Venue) -> dict[str, Any]:
+    sites, (obstacles, walls, low_walls) = venue.sites, ground.barrier_shapes(venue)
+    return {
+        "bounds": ground.bounds_m(venue),
+        "outline": _lines([venue.floor.outline]),
+        "obstacles": _lines(obstacles),
+        "walls": _lines(walls),
+        "lowWalls": _lines(low_walls),
+        "sites": {
+            "id": venue.sites.id.tolist(),
+            "x": _rounded(venue.sites.x_m),
+            "y": _rounded(venue.sites.y_m),
+            "beamwidth": _rounded(venue.sites.beamwidth_deg),
+        },
+    }
 
 
 def _in_256ths(angle_deg: Floats) -> np.ndarray:

@@ -24,6 +24,7 @@ VERDICT_COLOURS = {"met": BLUE, "inconclusive": ORANGE, "violated": VERMILION}
 VERDICT_MARKERS = {"met": "o", "inconclusive": "s", "violated": "X"}
 _SHORT_TO_AMPLE = ("#8F3400", VERMILION, "#F2B98A", "#ECECEA", "#9CCBE8", "#2F8FC6", "#005488")
 
+Looks = dict[str, Any]  # keywords for matplotlib
 Size = tuple[float, float]  # in inches
 WIDE: Size = (9.0, 3.8)
 HALF: Size = (4.5, 3.2)
@@ -70,7 +71,7 @@ def rank_axis(ax: Axes, names: Sequence[str]) -> None:
     if len(names) <= 6 * width_in:
         labels = [plain(name, 18) for name in names]
         is_crowded = 0.075 * max(map(len, labels)) * len(labels) > width_in
-        slant = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+        slant: Looks = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
         ax.set_xticks(range(1, len(names) + 1), labels, **slant)
     else:
         ax.locator_params(axis="x", integer=True)
@@ -89,7 +90,8 @@ def key(label: str, **line: Any) -> Artist:
     """An entry for a legend, with the keys of a line. With a marker, it has no line unless it asks."""
     from matplotlib.lines import Line2D
 
-    return Line2D([], [], label=label, **{"linestyle": "none" if "marker" in line else "-"} | line)
+    line.setdefault("linestyle", "none" if "marker" in line else "-")
+    return Line2D([], [], label=label, **line)
 
 
 def legend_above(ax: Axes, entries: Sequence[Artist]) -> None:
@@ -128,11 +130,11 @@ def colour_bar(ax: Axes, colours: ScalarMappable, label: str) -> None:
     """For :func:`short_to_ample`: beside the Axes and as tall as it, with round ticks on either half."""
     from matplotlib.ticker import MaxNLocator
 
-    ends, round_numbers = colours.norm.inverse([0, 0.5, 1]), MaxNLocator(3, steps=[1, 2, 5, 10])
-    ticks = [ends[1]]
-    for end in (ends[0], ends[2]):
-        found = np.asarray(round_numbers.tick_values(*sorted([ends[1], end])))
-        reach = (found - ends[1]) / (end - ends[1])
+    scale: Any = colours.norm
+    ticks, round_numbers = [scale.vcenter], MaxNLocator(3, steps=[1, 2, 5, 10])
+    for end in (scale.vmin, scale.vmax):
+        found = np.asarray(round_numbers.tick_values(*sorted([scale.vcenter, end])), float)
+        reach = (found - scale.vcenter) / (end - scale.vcenter)
         ticks += found[(reach > 0.15) & (reach < 1.001)].tolist()
     bar = ax.figure.colorbar(colours, cax=ax.inset_axes((1.025, 0, 0.022, 1)), ticks=ticks, format="%.4g")
     bar.set_label(label, fontsize=LABEL_PT, color=INK)

@@ -98,7 +98,7 @@ def _draw_lanes(selection: Selection, ax: Axes) -> list[Artist]:
         marker, colour = _LANES[lane]
         level = np.full(len(times_s), 100 + (number + 0.2) * height)
         size_pt = 8 if marker == "|" else 5
-        looks = {"marker": marker, "color": colour, "markersize": size_pt, "linestyle": "none"}
+        looks: style.Looks = {"marker": marker, "color": colour, "markersize": size_pt, "linestyle": "none"}
         legend += ax.plot(times_s, level, label=lane, clip_on=False, **looks)
     ticks = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(max(bottom, 0), 100))
     ax.set_yticks(ticks[(ticks >= max(bottom, 0)) & (ticks <= 100)])

@@ -123,6 +123,7 @@ class Stage {
     };
     this.paint({ fill: paper, stroke: grey }, lines("outline"));
     this.paint({ fill: pale, stroke: grey, width: 0.5 }, lines("obstacles"));
+    this.paint({ stroke: pale, width: 1.5 }, lines("lowWalls"));
     this.paint({ stroke: ink, width: 1.5 }, lines("walls"));
   }
 
@@ -155,7 +156,7 @@ class Stage {
   drawCrowd() {
     const { x, y } = this.places("crowd");
     const radius = Math.max(0.15 * this.scale, 1);
-    this.paintEach({ fill: Stage.COLOUR.grey, alpha: 0.55 }, [...x.keys()].filter((i) => x[i] === x[i]), (pen, i) => {
+    this.paintEach({ fill: Stage.COLOUR.grey, alpha: 0.55 }, [...x.keys()].filter((i) => !Number.isNaN(x[i])), (pen, i) => {
       this.traceFan(pen, this.x(x[i]), this.y(y[i]), radius);
     });
   }
