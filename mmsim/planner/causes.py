@@ -15,7 +15,7 @@ from mmsim.radio.angles import within_arc
 from mmsim.radio.states import State
 from mmsim.scenario.sight import link_geometry, link_states
 
-_NEAREST_BEAMS = 64
+_NEAREST_SITES = 48
 
 _WORDS: dict[Cause, str] = {
     "no_site": "there is no site in the beam",
@@ -25,14 +25,12 @@ _WORDS: dict[Cause, str] = {
     "ap_beam": "the sites in the beam point elsewhere",
     "bodies": "bodies block the sites in the beam",
 }
-# A link that is clear with nobody in the way, in a pose without line of sight, was blocked by someone.
 _CAUSE_OF_STATE: dict[State, Cause] = {
     State.ELEVATION: "elevation",
     State.WALL: "wall",
     State.OUT_OF_RANGE: "range",
     State.OUTSIDE_AP_BEAM: "ap_beam",
     State.BODY: "bodies",
-    State.CLEAR: "bodies",
 }
 
 
@@ -47,10 +45,8 @@ def explain(beams: Beams, outages: Outages) -> Iterator[tuple[Cause, str]]:
     main = np.where(curable & (weights[:, 1:].sum(axis=1) > 0), obstacle, 0)
     for number, when in zip(main, _occasions(beams, outages), strict=True):
         cause = list(_WORDS)[number]
-        yield (
-            cause,
-            f"{when}, {_WORDS[cause]}." if when and cause != "bodies" else f"Too often {_WORDS[cause]}.",
-        )
+        opening = f"{when}," if when and cause != "bodies" else "Too often"
+        yield cause, f"{opening} {_WORDS[cause]}."
 
 
 def _weight_by_cause(beams: Beams, outages: Outages) -> Floats:
@@ -60,11 +56,15 @@ def _weight_by_cause(beams: Beams, outages: Outages) -> Floats:
         return weights
     cause_number = np.zeros(len(State), dtype=int)
     cause_number[list(_CAUSE_OF_STATE)] = [list(_WORDS).index(cause) for cause in _CAUSE_OF_STATE.values()]
-    for part in chunks(len(weights), max(len(beams), _NEAREST_BEAMS * outages.weight.shape[1])):
+    for part in chunks(len(weights), max(len(beams), _nearest_count(beams) * outages.weight.shape[1])):
         cause = cause_number[_deciding_state(beams, outages, part)]
         for number in range(len(_WORDS)):
             weights[part, number] = (outages.weight[part] * (cause == number)).sum(axis=1)
     return weights
+
+
+def _nearest_count(beams: Beams) -> int:
+    return _NEAREST_SITES * int(np.bincount(beams.site).max())
 
 
 def _deciding_state(beams: Beams, outages: Outages, part: slice) -> Ints:
@@ -72,14 +72,17 @@ def _deciding_state(beams: Beams, outages: Outages, part: slice) -> Ints:
     x_m = venue.users.x_m[users, None] if poses.x_m is None else poses.x_m
     y_m = venue.users.y_m[users, None] if poses.y_m is None else poses.y_m
     distance_m = np.hypot(x_m[:, :1] - venue.sites.x_m[beams.site], y_m[:, :1] - venue.sites.y_m[beams.site])
-    site, boresight_deg = beams.aim(np.argsort(distance_m, axis=1)[:, :_NEAREST_BEAMS])
+    site, boresight_deg = beams.aim(np.argsort(distance_m, axis=1)[:, : _nearest_count(beams)])
 
     states = link_states(venue, users, site, boresight_deg, poses)
     geometry = link_geometry(venue, users[:, None, None], site[:, :, None], None, x_m[:, None], y_m[:, None])
     ahead = within_arc(poses.heading_deg[:, None], geometry.centre_deg, geometry.half_width_deg)
-    nearest = np.where(ahead, geometry.distance_m, np.inf).argmin(axis=1)
+    # Most boresights of a steered site point elsewhere; the one that does not says more.
+    rank = geometry.distance_m + 1e9 * (states == State.OUTSIDE_AP_BEAM)
+    nearest = np.where(ahead, rank, np.inf).argmin(axis=1)
     state = np.take_along_axis(states, nearest[:, None], axis=1)[:, 0]
     state[~ahead.any(axis=1)] = State.TURNED_AWAY
+    # A link that is clear with nobody in the way, in a pose without line of sight, was blocked by someone.
     state[((states == State.CLEAR) | (states == State.BODY)).any(axis=1)] = State.BODY
     return state
 
@@ -89,9 +92,8 @@ def _occasions(beams: Beams, outages: Outages) -> Iterator[str]:
     poses, weight = outages.poses, outages.weight
     if poses.x_m is not None and poses.y_m is not None:
         for x_m, y_m, weights in zip(poses.x_m, poses.y_m, weight, strict=True):
-            central = (
-                np.hypot(x_m[:, None] - x_m, y_m[:, None] - y_m) @ weights + 1e9 * (weights == 0)
-            ).argmin()
+            apart_m = np.hypot(x_m[:, None] - x_m, y_m[:, None] - y_m) @ weights
+            central = np.where(weights > 0, apart_m, np.inf).argmin()
             yield f"In places such as ({x_m[central]:.0f}, {y_m[central]:.0f}) m"
         return
     starts_deg, ends_deg = gaps(beams.arcs(outages.users, outages.links))

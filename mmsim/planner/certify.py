@@ -55,7 +55,7 @@ class Certificate:
     """Lower bounds on the true coverage of each user's latest links."""
 
     def __init__(self, problem: Problem, confidence: float) -> None:
-        self._problem, self._round = problem, 0
+        self._problem, self._confidence, self._round = problem, confidence, 0
         self._risk = (1 - confidence) / (_sampled_law_count(problem) * _ROUNDS * len(_LOOKS))
         self._tested: dict[int, set[int]] = {}
         self._bound = np.zeros(len(problem.targets))
@@ -78,7 +78,7 @@ class Certificate:
             except KeyboardInterrupt:
                 solution = replace(solution, stop_reason="interrupted")
             assured[cohort.rows] = self._bound[cohort.rows]
-        return Outcome(solution, assured)
+        return Outcome(solution, assured, self._confidence)
 
     @property
     def failed(self) -> Bools:

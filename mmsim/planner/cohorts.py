@@ -60,7 +60,7 @@ def planned_cohort(scenario: Scenario, group: Group) -> Cohort:
     )
 
 
-def true_cohort(scenario: Scenario, group: Group, most_samples: int = 10_000) -> Cohort:
+def true_cohort(scenario: Scenario, group: Group, most_samples: int) -> Cohort:
     """The group under its own law: exact if it can be, else samples that no plan was made from."""
     people = _people(scenario, group)
     by_heading = depends_on_heading_alone(scenario.venue, group.rows, group.motion)

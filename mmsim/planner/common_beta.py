@@ -38,7 +38,7 @@ def solve_common_beta(
         lowest_beta = problem.targets[problem.planned].min()
         status = "infeasible" if proven and search.out_of_reach <= lowest_beta else "unknown"
     solution = replace(solution, status=status, lower_bound=0.0)
-    return Outcome(solution, assured, common_beta=min(float(assured[problem.planned].min()), 1.0))
+    return Outcome(solution, assured, confidence, common_beta=min(float(assured[problem.planned].min()), 1.0))
 
 
 class _Search:

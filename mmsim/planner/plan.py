@@ -78,7 +78,7 @@ class Plan(_Record):
     cost: float | None = Field(None, description="Of the APs that are not installed yet.")
     cost_bound: float | None = Field(None, description="No plan that meets every target costs less.")
     gap: float | None = Field(None, description="(cost - cost_bound) / cost, if every target is met.")
-    users_served: int | None = Field(None, description="How many of the users planned for have no shortfall.")
+    users_served: int | None = Field(None, description="How many of the users planned for meet their target.")
     common_beta: Probability | None = Field(None, description='What maximize = "beta" reached for everyone.')
     samples: int | None = Field(None, description="Per user, if the plan rests on samples.")
     confidence: Probability | None = Field(None, description="Of what a sampled plan states.")

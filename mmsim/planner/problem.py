@@ -102,6 +102,7 @@ class Outcome:
 
     solution: Solution
     assured: Floats  # (users,) the highest target that each is known to meet
+    confidence: float = 0.0  # of all this, if it was tested on fresh samples
     common_beta: float | None = None
 
 

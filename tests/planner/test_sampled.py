@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from mmsim.errors import InputError
-from mmsim.planner import certify, planning
+from mmsim.planner import certify, conclude
 from mmsim.planner.certify import lower_bound
 from mmsim.planner.planning import make_plan
 from mmsim.scenario.load import build_scenario
@@ -74,7 +74,7 @@ def test_a_sampled_plan_repeats():
     assert plan_of(sampled_keys(5, work_limit=1)) == plan_of(sampled_keys(5, work_limit=1))
 
 
-@pytest.mark.parametrize("module", [certify, planning])
+@pytest.mark.parametrize("module", [certify, conclude])
 def test_ctrl_c_while_fresh_samples_are_drawn_still_gives_a_truthful_plan(monkeypatch, module):
     def interrupt_once(*arguments):
         monkeypatch.undo()
@@ -83,7 +83,7 @@ def test_ctrl_c_while_fresh_samples_are_drawn_still_gives_a_truthful_plan(monkey
     monkeypatch.setattr(module, "measure", interrupt_once)
     plan = plan_of(sampled_keys(5))
     assert (plan.stop_reason, plan.ap_count > 0) == ("interrupted", True)
-    assert (plan.status in PROMISED) == (module is planning)
+    assert (plan.status in PROMISED) == (module is conclude)
 
 
 def test_a_common_beta_from_samples_is_a_true_one():

@@ -46,9 +46,12 @@ def test_the_obstacle_is_named(planner, changes, cause):
     assert (plan.status, shortfall.cause, shortfall.best_coverage) == ("infeasible", cause, 0)
 
 
-def test_a_wall_is_named():
+@pytest.mark.parametrize("aps", [{}, {"beamwidth_deg": 90, "boresight_choices_deg": [0, 90, 180, 270]}])
+def test_a_wall_is_named(aps):
     venue = {"width_m": 20, "depth_m": 20, "walls": [{"points_m": [[14, 5], [14, 15]]}]}
-    shortfall = plan_of([[10, 10]], AROUND, group={"beta": 0.9}, venue=venue).users[0].shortfall
+    shortfall = (
+        plan_of([[10, 10]], AROUND, group={"beta": 0.9}, venue=venue, access_points=aps).users[0].shortfall
+    )
     assert (shortfall.cause, shortfall.best_coverage) == ("wall", pytest.approx(300 / 360))
 
 
