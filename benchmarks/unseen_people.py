@@ -2,6 +2,7 @@
 
 Two things are planned from each fit. "Arc" is the narrowest arc of headings, wherever it lies, that keeps
 the promise on paper: it leaves no slack at all. "Hall" is mmsim's plan for a small hall.
+Mean coverage is also compared on fixed arcs ahead.
 The recorded people are read from the folder that MMSIM_DATA names.
 """
 
@@ -9,6 +10,7 @@ import argparse
 import os
 from collections import defaultdict
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,14 +29,24 @@ KNOWN_PEOPLE = 10
 MOST_UNSEEN = 60
 PROMISES = [(0.8, 0.8), (0.9, 0.8), (0.8, 0.9), (0.9, 0.9)]  # beta, and the share of people
 HALL_PROMISE = (0.9, 0.9)
-EDGES_DEG = np.linspace(-180, 180, 72, endpoint=False)
+AHEAD_DEG = (120, 180, 240)
+EDGE_STEP_DEG = 5
+EDGES_DEG = np.arange(-180.0, 180.0, EDGE_STEP_DEG)
 STEP_S = 0.05
 
 
+class Trial(NamedTuple):
+    case: tuple  # what is covered, beta, and the share of people promised
+    size: float  # in degrees or APs
+    predicted: float  # the mean coverage
+    coverage: np.ndarray  # of each unseen person
+
+
 def read(kind, files, **keys):
-    if not Path(os.environ.get("MMSIM_DATA", "")).joinpath(files).parent.is_dir():
+    folder = Path(os.environ.get("MMSIM_DATA", ""))
+    if not (folder / files).parent.is_dir():
         raise SystemExit(f"Set MMSIM_DATA to the folder that holds {files}, or pass --people synthetic.")
-    return getattr(RecordingSource(files=files, **keys), kind)(Inputs(os.environ.get("MMSIM_DATA", "")))
+    return getattr(RecordingSource(files=files, **keys), kind)(Inputs(folder))
 
 
 def viewers():
@@ -77,29 +89,31 @@ def every_arc(shares_below):
 
 
 def try_arcs(model, unseen, seed):
-    """For each promise: the arc's width, the predicted mean coverage, and each unseen person's coverage."""
     imagined = every_arc(imagined_people(model, EDGES_DEG, 400, Streams(seed)))
     seen = every_arc(np.array([(wrap_deg(each)[:, None] < EDGES_DEG).mean(axis=0) for each in unseen]))
     for beta, share in PROMISES:
         assured = np.quantile(imagined, 1 - share, axis=0)
         width = np.argmax(assured.max(axis=0) >= beta)
-        first = assured[:, width].argmax()
-        yield ("arc", beta, share), 5 * width, imagined[:, first, width].mean(), seen[:, first, width]
+        arc = np.s_[:, assured[:, width].argmax(), width]
+        yield Trial(("arc", beta, share), EDGE_STEP_DEG * width, imagined[arc].mean(), seen[arc])
+    for width_deg in AHEAD_DEG:
+        arc = np.s_[:, (180 - width_deg // 2) // EDGE_STEP_DEG, width_deg // EDGE_STEP_DEG]
+        yield Trial((f"{width_deg} degrees ahead", None, None), width_deg, imagined[arc].mean(), seen[arc])
 
 
 def try_hall(candidate, unseen, seed, *, spread):
-    """The same for a plan, with every unseen person tried in every seat."""
+    """Every unseen person is tried in every seat."""
     beta, share = HALL_PROMISE
     seats = [[x_m, y_m] for x_m in (4.0, 8.0, 12.0) for y_m in (3.0, 6.0, 9.0)]
     group = {"positions": seats, "height_m": 1.2, "usage": "head", "beta": beta, "facing_deg": 90}
-    planner = {"spare_capacity": "least_load"} | ({"share_of_people": share} if spread else {})
+    planner = {"spare_capacity": "least_load"}
     scenario = build_scenario(
         {
             "seed": seed,
             "venue": {"width_m": 16, "depth_m": 12},
             "access_points": {"grid": [4, 3], "height_m": 4},
             "users": [group | {"name": "audience", "orientation": candidate.keys}],
-            "planner": planner,
+            "planner": planner | ({"share_of_people": share} if spread else {}),
         }
     )
     plan, coverage = make_plan(scenario), []
@@ -109,49 +123,67 @@ def try_hall(candidate, unseen, seed, *, spread):
         for yaw_deg in unseen:
             in_beam = within_arc(90 + yaw_deg[:, None], links.centre_deg, links.half_width_deg)
             coverage.append((in_beam & (links.obstruction == 0)).any(axis=1).mean())
-    return ("hall", beta, share), plan.ap_count, np.mean([user.coverage for user in plan.users]), coverage
+    predicted = np.mean([user.coverage for user in plan.users])
+    return Trial(("hall", beta, share), plan.ap_count, predicted, np.array(coverage))
 
 
-def measure(people, splits):
-    """By case and kind of fit, a row per split: size, error of the mean, and the share reaching beta."""
-    rows = defaultdict(list)
-    for seed in range(splits):
+def measure(people, seeds):
+    """The trials of all splits, by case and by whether the fit had a spread."""
+    trials = defaultdict(list)
+    for seed in seeds:
         order = np.random.default_rng(seed).permutation(len(people))
         known = [people[index] for index in order[:KNOWN_PEOPLE]]
         unseen = [replayed_deg(people[index]) for index in order[KNOWN_PEOPLE:][:MOST_UNSEEN]]
         for spread in (True, False):
             best = fit(known, seed=seed, spread=spread).best
-            trials = [*try_arcs(best.model, unseen, seed), try_hall(best, unseen, seed, spread=spread)]
-            for case, size, predicted, coverage in trials:
-                reached = np.mean(np.array(coverage) >= case[1])
-                rows[case, spread].append((size, predicted - np.mean(coverage), reached))
-    return {key: np.array(values) for key, values in rows.items()}
+            for trial in [try_hall(best, unseen, seed, spread=spread), *try_arcs(best.model, unseen, seed)]:
+                trials[trial.case, spread].append(trial)
+    return trials
 
 
-def print_table(rows):
-    print("| Planned | Beta | Share promised | Share reached | Pooled fit | Ratio ", end="")
-    print("| Predicted less real mean | Its size in one split | Size (pooled) |\n|" + "---|" * 9)
-    for case in [case for case, spread in rows if spread]:
-        size, error, reached = rows[case, True].T
-        pooled_size, _, pooled = rows[case, False].mean(axis=0)
-        unit = "degrees" if case[0] == "arc" else "APs"
-        print(
-            f"| {case[0]} | {case[1]} | {case[2]} | {reached.mean():.2f} | {pooled:.2f} "
-            f"| {reached.mean() / pooled:.2f} | {error.mean():+.3f} | {np.abs(error).mean():.3f} "
-            f"| {size.mean():.3g} ({pooled_size:.3g}) {unit} |"
-        )
+def print_row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |")
+
+
+def print_header(*names):
+    print_row(*names)
+    print_row(*["---"] * len(names))
+
+
+def print_shares(trials):
+    print_header("Planned", "Beta", "Share promised", "Reached", "Pooled fit", "Ratio", "Size", "Pooled size")
+    for name, beta, share in [case for case, spread in trials if spread and case[1]]:
+        fits = [trials[(name, beta, share), spread] for spread in (True, False)]
+        reached, pooled = (np.array([np.mean(each.coverage >= beta) for each in kind]) for kind in fits)
+        unit = "degrees" if name == "arc" else "APs"
+        sizes = [f"{np.mean([each.size for each in kind]):.3g} {unit}" for kind in fits]
+        shares = f"{reached.mean():.2f} +/- {reached.std() / len(reached) ** 0.5:.2f}", f"{pooled.mean():.2f}"
+        print_row(name, beta, share, *shares, f"{reached.mean() / pooled.mean():.2f}", *sizes)
+
+
+def print_means(trials):
+    print_header("Covered", "Mean predicted", "Mean replayed", "Difference", "Its size in one split")
+    for name, beta, share in [case for case, spread in trials if spread]:
+        means = [(each.predicted, each.coverage.mean()) for each in trials[(name, beta, share), True]]
+        predicted, replayed = np.transpose(means)
+        label = f"{name}, beta {beta}, share {share}" if beta else name
+        misses = f"{np.mean(predicted - replayed):+.3f}", f"{np.abs(predicted - replayed).mean():.3f}"
+        print_row(label, f"{predicted.mean():.3f}", f"{replayed.mean():.3f}", *misses)
 
 
 def main():
     sources = {source.__name__: source for source in (viewers, walkers, synthetic)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--people", choices=sources, default="viewers")
-    parser.add_argument("--splits", type=int, default=40)
+    parser.add_argument("--splits", type=int, default=30)
     parser.add_argument("--quick", action="store_true", help="two splits only")
     arguments = parser.parse_args()
     people, splits = sources[arguments.people](), 2 if arguments.quick else arguments.splits
     print(f"{len(people)} {arguments.people}, fitted on {KNOWN_PEOPLE}, over {splits} splits.\n")
-    print_table(measure(people, splits))
+    trials = measure(people, range(splits))
+    print_shares(trials)
+    print()
+    print_means(trials)
 
 
 if __name__ == "__main__":

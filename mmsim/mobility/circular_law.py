@@ -34,23 +34,6 @@ def blurred(density: Floats, sigma_deg: float) -> Floats:
     return np.fft.irfft(np.fft.rfft(density) * np.exp(-0.5 * (orders * np.radians(sigma_deg)) ** 2))
 
 
-def passing_probability(mass: Floats) -> Floats:
-    """The probability that the shorter arc between two independent draws covers each point of the grid.
-
-    ``mass`` sums to 1 along its last axis. An arc from a, in the half turn before x, covers x if its other
-    end lies between x and a + 180. Either draw may be a.
-    """
-    cells = mass.shape[-1]
-    half = cells // 2
-    around = np.concatenate([mass[..., half:], mass, mass[..., :half]], axis=-1)
-    below = np.cumsum(around, axis=-1) - around / 2
-    reach = around[..., :-half] * below[..., half:]
-    reach_below = np.cumsum(reach, axis=-1) - reach / 2
-    here, behind = slice(half, half + cells), slice(cells)
-    starts = below[..., here] - below[..., behind]
-    return 2 * (reach_below[..., here] - reach_below[..., behind] - below[..., here] * starts)
-
-
 class CircularLaw:
     """A law given by its density, in any scale, on :func:`angle_grid_deg`."""
 

@@ -17,7 +17,7 @@ def dwell(**keys):
 
 def test_the_law_of_two_targets_is_what_a_count_of_time_gives(people):
     motion = dwell(targets=TWO_WAYS, turn_speed_deg_s=60, pause_s=1, pause_tail=0)
-    # A glance changes target with probability 3/8, by 120 degrees. Otherwise it turns 2 / sqrt(pi) on average.
+    # A glance changes target with probability 3/8, by 120 degrees. Other turns average 2 / sqrt(pi).
     glance_s = 1 + (3 / 8 * 120 + 5 / 8 * 2 / np.sqrt(np.pi)) / 60
     between, behind = np.diff(motion.heading_cdf(people(1), np.array([[20.0, 100, 140, 340]])))[0, ::2]
     assert between == pytest.approx(3 / 8 * 80 / 60 / glance_s, abs=1e-4)

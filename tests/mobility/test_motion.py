@@ -159,7 +159,8 @@ from mmsim.mobility.people import People
 from mmsim.streams import Streams
 one = np.zeros(1)
 seat = People(np.array(["u"]), np.arange(1), one, one, one, None, 0.01, Streams(1))
-for name, keys in {"fixed": {}, "uniform": {}, "von_mises": {"kappa": 2}, "wrapped_normal": {"sigma_deg": 9}}.items():
+models = {"fixed": {}, "uniform": {}, "von_mises": {"kappa": 2}, "wrapped_normal": {"sigma_deg": 9}}
+for name, keys in models.items():
     motion = Motion(OrientationModel.members[name](**keys))
     motion.heading_cdf(seat, one[None]), motion.sample(seat, 3)
 sys.exit("numba" in sys.modules or "scipy" in sys.modules)

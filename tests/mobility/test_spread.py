@@ -24,12 +24,12 @@ def persona_coverage(motion, group, count):
     )
 
 
-@pytest.mark.parametrize("model", MODELS[:2], ids=lambda model: model.model)
+@pytest.mark.parametrize("model", MODELS, ids=lambda model: model.model)
 def test_the_law_of_a_place_is_the_average_over_people(people, assert_mean, model):
     motion, seat = Motion(model), people(1, facing_deg=180)
     expected = np.diff(motion.heading_cdf(seat, ARC_DEG))[0, 0]
     assert_mean(persona_coverage(motion, seat, 400), expected)
-    assert_mean(within_arc(motion.sample(seat, 200_000).heading_deg[0], 180, 50), expected)
+    assert_mean(within_arc(motion.sample(seat, 300_000).heading_deg[0], 180, 50), expected)
 
 
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: model.model)

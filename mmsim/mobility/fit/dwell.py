@@ -11,10 +11,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from mmsim.arrays import Floats
-from mmsim.mobility.circular_law import normal_mixture, passing_probability
+from mmsim.mobility.circular_law import normal_mixture
+from mmsim.mobility.dwell_law import passing_probability, personal_weights, time_spent
 from mmsim.mobility.fit.evidence import CELL_DEG, GRID_DEG, Evidence, arc_coverage
 from mmsim.mobility.fit.newcomer import deviation
-from mmsim.mobility.orientations.dwell import MOST_PAUSE_TAIL, MOST_WEIGHT_SPREAD, Dwell, personal_weights
+from mmsim.mobility.orientations.dwell import MOST_PAUSE_TAIL, MOST_WEIGHT_SPREAD, Dwell
 from mmsim.radio.angles import wrap_deg
 from mmsim.streams import Streams
 
@@ -22,7 +23,7 @@ _ROUNDS = 40
 _TRIAL_PEOPLE = 256
 _STRAY_SHARE = 0.001  # of the time, that may lie beyond the outermost target on either side
 _LEAST_WEIGHT = 1e-5
-_BLURS = (1, 3, np.inf)  # in spacings of the targets
+_BLURS = (0.1, 1, 3, np.inf)  # in spacings of the targets: from none to complete
 
 
 def fit_dwell(people: Sequence[Evidence], allowance: float, targets: int) -> Dwell:
@@ -91,22 +92,19 @@ def _newcomer_weights(own_weights: Floats, directions_deg: Floats, spacing_deg: 
     """The mean weights, blended with blurred ones as best predicts each person from the others.
 
     A direction that a few people happened to avoid is not safe from the next, and a planner would leave
-    just that direction uncovered. Only weight up to the even share is blurred, so what all look at stays.
+    just that direction uncovered. Targets that most people favour are left as they are.
     """
     people, targets = own_weights.shape
     apart = wrap_deg(directions_deg[:, None] - directions_deg) / spacing_deg
-    blurs = np.array([np.exp(-0.5 * (apart / width) ** 2) for width in _BLURS])
+    is_loose = np.median(own_weights, axis=0) < 1 / targets
+    exchanges = np.outer(is_loose, is_loose) | np.eye(targets, dtype=bool)
+    blurs = np.array([exchanges * np.exp(-0.5 * (apart / width) ** 2) for width in _BLURS])
     blurs /= blurs.sum(axis=2, keepdims=True)
-
-    def versions(weights: Floats) -> Floats:
-        loose = np.minimum(weights, 1 / targets)
-        return np.array([weights, *(weights - loose + loose @ blurs)])
-
-    guesses = versions((own_weights.sum(axis=0) - own_weights).clip(1e-12) / (people - 1))
+    guesses = (own_weights.sum(axis=0) - own_weights).clip(1e-12) / (people - 1) @ blurs
     blend = np.full(len(guesses), 1 / len(guesses))
     for _ in range(_ROUNDS):
         blend *= (guesses * own_weights / np.tensordot(blend, guesses, 1)).sum(axis=(1, 2)) / people
-    return blend @ versions(own_weights.mean(axis=0))
+    return blend @ (own_weights.mean(axis=0) @ blurs)
 
 
 def _weight_spread(
@@ -123,6 +121,6 @@ def _weight_spread(
     # The variation is nearly proportional to the spread, so a few corrections settle it.
     for _ in range(3):
         held = personal_weights(Streams(0).generator(), weights, spread, _TRIAL_PEOPLE) @ shapes
-        found = variation(pause_deg * held + CELL_DEG * passing_probability(held))
+        found = variation(time_spent(held, pause_deg))
         spread = min(spread * wanted / max(found, 1e-9), MOST_WEIGHT_SPREAD)
     return spread

@@ -38,8 +38,9 @@ class Evidence:
 
     def below(self, edges_deg: Floats) -> Floats:
         """The share of time from -180 degrees up to each edge."""
-        ends_deg = np.append(GRID_DEG, 180.0) - CELL_DEG / 2
-        return np.interp(edges_deg, ends_deg, np.cumsum(np.append(0.0, self.mass))) - self.mass[0] / 2
+        # The first cell straddles -180 degrees, so half of it comes first and half last.
+        ends_deg = np.r_[-180.0, GRID_DEG + CELL_DEG / 2, 180.0]
+        return np.interp(edges_deg, ends_deg, np.r_[0.0, np.cumsum(self.mass) - self.mass[0] / 2, 1.0])
 
 
 def arc_coverage(shares_below: Floats) -> Floats:

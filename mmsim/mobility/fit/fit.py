@@ -18,6 +18,7 @@ from mmsim.mobility.fit.prediction import imagined_people, ranked_probability_sc
 from mmsim.mobility.fit.smooth import fit_uniform, fit_von_mises, fit_wrapped_normal
 from mmsim.mobility.orientation import OrientationModel
 from mmsim.mobility.recordings.recording import Recording
+from mmsim.radio.angles import wrap_deg
 from mmsim.streams import Streams
 
 Estimator = Callable[[Sequence[Evidence], float], OrientationModel]
@@ -114,13 +115,15 @@ def _cross_validate(
 
 
 def _arc_ends_deg(people: Sequence[Evidence]) -> Floats:
-    """The ends of the arcs on which models are judged. They split everyone's time into equal shares."""
+    """The ends of the arcs on which models are judged: at equal shares of the time, and to each side."""
     below = np.cumsum(np.mean([person.mass for person in people], axis=0))
-    return GRID_DEG[np.searchsorted(below, (np.arange(_ARC_ENDS) + 0.5) / _ARC_ENDS)] + CELL_DEG / 2
+    even_deg = GRID_DEG[np.searchsorted(below, (np.arange(_ARC_ENDS) + 0.5) / _ARC_ENDS)] + CELL_DEG / 2
+    ahead_deg = newcomer.mean_direction_deg(np.array([person.resultant for person in people]))
+    return np.sort(np.r_[even_deg, wrap_deg([ahead_deg - 90, ahead_deg + 90])])
 
 
 def _note(people: int, recordings: int) -> str:
-    sentences = [f"{recordings - people} recordings were too short to use."] if people < recordings else []
+    sentences = [f"Too short to use: {recordings - people} of the recordings."] if people < recordings else []
     if people == 1:
         sentences.append(
             "One person shows no spread, so this fit and its ranking speak of that person alone."

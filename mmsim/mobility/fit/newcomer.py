@@ -7,21 +7,22 @@ import numpy as np
 from mmsim.arrays import Floats
 from mmsim.radio.angles import wrap_deg
 
-# A spread is widened until it is right at this quantile, which is about where promises are made.
-_QUANTILE = 0.95
+# A spread is widened until a promise to this share of people holds with this confidence.
+_SHARE, _CONFIDENCE = 0.9, 0.75
 
 
 def allowance(people: int) -> float:
-    """The factor by which a standard deviation measured on some people is widened for the next one.
+    """The factor by which a standard deviation measured on some people is widened for those to come.
 
-    The next value of a normal trait follows Student's t with scale s sqrt(1 + 1/n).
+    It is the one-sided tolerance factor of a normal trait, over the quantile that it stands in for.
     One person shows no spread, so the factor is then 0.
     """
-    from scipy.special import ndtri, stdtrit
+    from scipy.special import nctdtrit, ndtri
 
     if people < 2:
         return 0.0
-    return float(stdtrit(people - 1, _QUANTILE) / ndtri(_QUANTILE) * np.sqrt(1 + 1 / people))
+    shift = ndtri(_SHARE) * np.sqrt(people)
+    return float(nctdtrit(people - 1, shift, _CONFIDENCE) / shift)
 
 
 def deviation(values: Floats) -> float:

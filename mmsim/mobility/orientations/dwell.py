@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -11,20 +10,12 @@ from pydantic import Field, model_validator
 
 from mmsim.arrays import Floats
 from mmsim.errors import InputError
-from mmsim.mobility.circular_law import (
-    CACHED_LAWS,
-    CircularLaw,
-    angle_grid_deg,
-    normal_mixture,
-    passing_probability,
-)
+from mmsim.mobility.dwell_law import LEAST_SCATTER_DEG, DwellLaw, personal_weights, tabulate
 from mmsim.mobility.orientation import Point, Turner, bearing_deg
 from mmsim.mobility.people import People, States, fresh_states
 from mmsim.mobility.spread import VariedModel
 from mmsim.settings import Settings
 
-# Narrower scatter than this is tabulated at too great a cost, and no body holds a direction so well.
-LEAST_SCATTER_DEG = 0.5
 MOST_PAUSE_TAIL = 3.0
 MOST_WEIGHT_SPREAD = 0.95
 
@@ -104,11 +95,14 @@ class Dwell(VariedModel, name="dwell"):
         return heading_deg
 
     def cumulative(self, angle_deg: Floats) -> Floats | None:
-        if self._has_points or self.has_spread:
+        if self._has_points:
             return None
-        targets = tuple((each.direction_deg, each.sigma_deg, each.weight) for each in self.targets)
+        targets = tuple((each.direction_deg or 0.0, each.sigma_deg, each.weight) for each in self.targets)
         mean_pause_s = self.pause_s * math.exp(self.pause_tail**2 / 2)
-        return _law(targets, mean_pause_s * self.turn_speed_deg_s).cumulative(angle_deg)
+        spread = self.weight_spread, self.width_spread, self.centre_spread_deg
+        return tabulate(DwellLaw(targets, mean_pause_s * self.turn_speed_deg_s, *spread)).cumulative(
+            angle_deg
+        )
 
     @property
     def _has_points(self) -> bool:
@@ -142,13 +136,6 @@ class Dwell(VariedModel, name="dwell"):
         return np.dstack([directions_deg + shift_deg[:, None], self._sigmas_deg(factors), cumulative_weights])
 
 
-def personal_weights(rng: np.random.Generator, weights: Floats, spread: float, count: int) -> Floats:
-    """The weights of ``count`` people, from the Dirichlet law with the given mean."""
-    if spread < 1e-6:
-        return np.tile(weights, (count, 1))
-    return rng.dirichlet(weights * (1 / spread**2 - 1), count)
-
-
 class _Dwellers:
     def __init__(self, model: Dwell, step_s: float, targets: Floats, states: States) -> None:
         from mmsim.mobility.kernels.dwell import GLANCE, Habits, settle
@@ -165,13 +152,3 @@ class _Dwellers:
         advance(self._habits, self._step, self._states, self._glances, heading_deg)
         self._step += steps
         return heading_deg
-
-
-@lru_cache(maxsize=CACHED_LAWS)
-def _law(targets: tuple[tuple[float, float, float], ...], pause_deg: float) -> CircularLaw:
-    """The law of headings held and passed, with the mean pause given as the angle turned in that time."""
-    directions_deg, sigmas_deg, weights = np.array(targets).T
-    grid_deg = angle_grid_deg(sigmas_deg.min())
-    held = normal_mixture(grid_deg, directions_deg, sigmas_deg, weights)
-    held /= held.sum()
-    return CircularLaw(pause_deg * held + passing_probability(held) * (360 / len(grid_deg)))
