@@ -154,7 +154,7 @@ class _Reel:
 
 
 def _ground(venue: Venue) -> dict[str, Any]:
-    sites, (obstacles, walls, low_walls) = venue.sites, ground.barrier_shapes(venue)
+    obstacles, walls, low_walls = ground.barrier_shapes(venue)
     return {
         "bounds": ground.bounds_m(venue),
         "outline": _lines([venue.floor.outline]),
