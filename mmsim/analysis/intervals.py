@@ -45,7 +45,7 @@ class Estimate:
     def high(self, tail: float = TAIL) -> Floats:
         return self._upper_bound(self.coverage, tail)
 
-    def with_independent_looks(self, chosen: Bools, looks: Floats) -> Estimate:
+    def with_independent_looks(self, chosen: Bools, looks: Floats | int) -> Estimate:
         """This estimate, where the number of looks of some users is known rather than measured."""
         return replace(
             self,

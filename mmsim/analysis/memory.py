@@ -1,4 +1,4 @@
-"""How long people keep their heading: the stand-in for a look where few outages have shown its length."""
+"""How long people keep their heading: evidence on the length of a look where outages give too little."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ import numpy as np
 
 from mmsim.analysis.intervals import ratio
 from mmsim.analysis.selection import Selection, in_blocks
-from mmsim.arrays import Floats, Ints
+from mmsim.arrays import Bools, Floats, Ints
+from mmsim.radio.angles import within_arc
 
 UNMEASURED_MEMORY_S = 10.0
 
@@ -15,6 +16,9 @@ _PEOPLE_PER_GROUP = 64
 _SAMPLES = 2048
 _REPLICATIONS = 4
 _BATCHES = 8
+
+_GLANCES = 32
+_HELD_WITHIN_DEG = 5.0
 
 
 def heading_memory_steps(selection: Selection, groups: Ints) -> Floats:
@@ -35,6 +39,18 @@ def heading_memory_steps(selection: Selection, groups: Ints) -> Floats:
     # A batch mean that keeps most of the variance hides a memory longer than the batch.
     memory_samples = np.maximum(length * kept / np.maximum(1 - kept, 0.05), 1)
     return np.where(variance > 1e-9, memory_samples * header.record_every_steps, unmeasured)
+
+
+def never_turned(selection: Selection, groups: Ints) -> Bools:
+    """Who held one heading for most of the window in every replication, while most of their group did not."""
+    samples = selection.samples()
+    samples = samples[:: max(1, len(samples) // _GLANCES)]
+    has_held = np.full(len(groups), len(samples) >= _BATCHES)
+    for replication in selection.replications if has_held.any() else ():
+        poses = selection.trace.poses(replication, samples)
+        is_near = within_arc(poses.heading_deg, poses.heading_deg[:, [len(samples) // 2]], _HELD_WITHIN_DEG)
+        has_held &= np.mean(is_near & (True if poses.present is None else poses.present), axis=1) > 0.5
+    return has_held & (np.bincount(groups, has_held) < np.bincount(groups) / 2)[groups]
 
 
 def _directions(selection: Selection, replication: int, rows: Ints, samples: range) -> np.ndarray:

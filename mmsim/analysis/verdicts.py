@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Literal
 
 import numpy as np
 
-from mmsim.analysis.intervals import FEWEST_LOOKS, TAIL, Estimate, estimate_coverage
-from mmsim.analysis.memory import heading_memory_steps
+from mmsim.analysis.intervals import ENOUGH_REPLICATIONS, FEWEST_LOOKS, TAIL, Estimate, estimate_coverage
+from mmsim.analysis.memory import heading_memory_steps, never_turned
 from mmsim.analysis.periods import Period, periods_of, worst_stretches
 from mmsim.analysis.selection import Selection
 from mmsim.analysis.tally import Tally
@@ -54,6 +54,16 @@ class JudgedPeriod:
     steps_to_recover: Floats  # from the period's start. nan: never below beta; inf: still below at the end
 
 
+@dataclass(frozen=True, eq=False)
+class _Evidence:
+    """What a stretch of time shows of every user in the venue."""
+
+    estimate: Estimate
+    is_exact: Bools
+    steps_present: Floats
+    steps_simulated: int
+
+
 class Verdicts:
     """The judgement of a selection. Users that are not chosen still help to measure the length of a look."""
 
@@ -63,38 +73,38 @@ class Verdicts:
         self._groups = np.unique(users.group, return_inverse=True)[1]
         self._assumed_look_steps = cache(lambda: heading_memory_steps(selection, self._groups))
         self.tally = Tally(selection, periods)
-        overall = self._estimate(slice(None))
-        self.judgement = self._judge(overall, slice(None), selection.stop - selection.start)
-        parts = [slice(index, index + 1) for index in range(len(periods))]
-        estimates = [self._estimate(part) for part in parts] if len(periods) > 1 else [overall]
+        whole = self._evidence(slice(None), selection.start, selection.stop)
+        self.judgement = self._judge(whole)
+        parts = [whole]
+        if len(periods) > 1:
+            parts = [self._evidence(slice(k, k + 1), each.start, each.stop) for k, each in enumerate(periods)]
         # A recovery within a period passes for slow noise, so the quietest period sets the scale.
-        look_steps = np.min([each.look_steps for each in estimates], axis=0)[selection.rows]
+        look_steps = np.min([each.estimate.look_steps for each in parts], axis=0)[selection.rows]
         self.periods = [
-            self._follow(period, self._judge(estimate, part, period.stop - period.start), look_steps)
-            for period, part, estimate in zip(periods, parts, estimates, strict=True)
+            self._follow(period, self._judge(part), look_steps)
+            for period, part in zip(periods, parts, strict=True)
         ]
 
-    def _estimate(self, periods: slice) -> Estimate:
+    def _evidence(self, periods: slice, start: int, stop: int) -> _Evidence:
+        window, header = replace(self._selection, start=start, stop=stop), self._selection.header
         out, present = self.tally.out[:, periods], self.tally.present[:, periods]
-        return estimate_coverage(
-            out, present, self._groups, self._selection.redrawn, self._assumed_look_steps
-        )
-
-    def _judge(self, estimate: Estimate, periods: slice, window_steps: int) -> Judgement:
-        selection, rows = self._selection, self._selection.rows
-        loop_steps = selection.header.period_steps
+        steps, replications = present.sum(axis=(1, 2, 3)), len(window.replications)
+        estimate = estimate_coverage(out, present, self._groups, window.redrawn, self._assumed_look_steps)
+        if replications < ENOUGH_REPLICATIONS and (is_mostly_out := estimate.coverage < 0.5).any():
+            # One pause that fills the run leaves no spread between batches, yet it is a single look.
+            is_pausing = is_mostly_out & never_turned(window, self._groups)
+            estimate = estimate.with_independent_looks(is_pausing, replications)
         has_looped = (
-            (loop_steps > 0) & (window_steps >= _WHOLE_LOOP * loop_steps) & ~np.isnan(estimate.coverage)
+            (header.period_steps > 0) & (stop - start >= _WHOLE_LOOP * header.period_steps) & (steps > 0)
         )
-        steps = self.tally.present[:, periods].sum(axis=(1, 2, 3))
         # Of a loop seen only at some instants, nothing is uncertain but what lies between them.
-        is_sampled = has_looped & (loop_steps > 1) & selection.header.sampled
-        estimate = estimate.with_independent_looks(is_sampled, np.minimum(steps, loop_steps))
-        coverage, beta, is_exact = (
-            estimate.coverage[rows],
-            selection.users.beta,
-            (has_looped & ~is_sampled)[rows],
-        )
+        is_sampled = has_looped & (header.period_steps > 1) & header.sampled
+        estimate = estimate.with_independent_looks(is_sampled, np.minimum(steps, header.period_steps))
+        return _Evidence(estimate, has_looped & ~is_sampled, steps, (stop - start) * replications)
+
+    def _judge(self, evidence: _Evidence) -> Judgement:
+        estimate, rows, beta = evidence.estimate, self._selection.rows, self._selection.users.beta
+        coverage, is_exact = estimate.coverage[rows], evidence.is_exact[rows]
         # All users share one chance of being wrongly called violated (Bonferroni).
         shared_tail = TAIL / max(1, int(np.count_nonzero(~is_exact)))
         low, high, highest = (
@@ -104,10 +114,13 @@ class Verdicts:
         verdict = np.select(
             [low >= beta - _ROUNDING, highest < beta - _ROUNDING], ["met", "violated"], "inconclusive"
         )
-        growth = _growth_to_decide(coverage, np.where(coverage >= beta, low, highest), beta)
-        growth = np.where(np.isnan(low), _growth_to_support(estimate.look_steps, steps)[rows], growth)
-        more_steps = (growth - 1) * window_steps * len(selection.replications)
-        more_steps[(verdict != "inconclusive") | np.isnan(coverage)] = np.nan
+        growth = np.where(
+            np.isnan(low),
+            _growth_to_support(estimate.look_steps, evidence.steps_present)[rows],
+            _growth_to_decide(coverage, np.where(coverage >= beta, low, highest), beta),
+        )
+        is_open = (verdict == "inconclusive") & ~np.isnan(coverage)
+        more_steps = np.where(is_open, (growth - 1) * evidence.steps_simulated, np.nan)
         return Judgement(coverage, low, high, verdict, is_exact, more_steps)
 
     def _follow(self, period: Period, judgement: Judgement, look_steps: Floats) -> JudgedPeriod:

@@ -191,3 +191,23 @@ def test_the_lecture_hall_is_violated_for_these_recordings(path, public_data):
     assert results.verdict == "violated"
     assert all((user.verdict == "met") == (user.coverage >= 0.9) for user in results.users)
     assert "these recordings alone" in results.notes[0]
+
+
+def test_a_pause_that_fills_the_run_is_bad_luck_but_facing_away_is_a_violation(path):
+    pausing = {
+        "model": "dwell",
+        "pause_s": 4,
+        "pause_tail": 1.5,
+        "targets": [{"direction_deg": 0, "sigma_deg": 50}],
+    }
+    truth = math.erf(45 / 50 / math.sqrt(2))
+    unlucky = group("at-beta", positions=[[10, 10]] * 1000, orientation=pausing, beta=truth - 0.005)
+    away = group(
+        "away", positions=[[10, 10]] * 3, orientation={"model": "von_mises", "kappa": 8}, facing_deg=180
+    )
+    scenario = compass(unlucky, away, simulation={"duration_s": 600, "step_s": 0.5})
+    simulate(scenario, plan_of(scenario, [EAST]), path, workers=1)
+    users = analyze(path).users
+
+    assert any(user.coverage == 0 for user in users[:1000])
+    assert [user.id for user in users if user.verdict == "violated"] == ["away-1", "away-2", "away-3"]

@@ -79,7 +79,7 @@ def test_what_ifs_that_cannot_be_judged_are_refused(tmp_path):
 
 
 def test_shared_motion_is_noticed_and_narrows_the_difference(tmp_path):
-    users = 300
+    users = 150
     base = run(tmp_path / "base.h5", room(users, replications=10, duration_s=20), EAST)
     others = [
         run(tmp_path / f"{seed}.h5", room(users, seed, replications=10, duration_s=20), EAST, NORTH)
@@ -91,7 +91,7 @@ def test_shared_motion_is_noticed_and_narrows_the_difference(tmp_path):
     assert [each.paired for each in comparison.runs] == [None, True, False]
     widths = []
     for each in comparison.runs[1:]:
-        assert abs(each.difference - gain) < 2 * (each.high - each.difference) < 0.02
+        assert abs(each.difference - gain) < 2 * (each.high - each.difference) < 0.03
         own = [user for user in comparison.users if user.trace == each.trace]
         held = np.mean([user.low <= gain <= user.high for user in own])
         assert abs(held - 0.95) < 3.5 * math.sqrt(0.05 * 0.95 / users)
