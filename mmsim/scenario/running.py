@@ -61,6 +61,16 @@ class SimulationSettings(Settings):
             raise InputError(cause, place="step_s", cure="Shorten step_s or lengthen duration_s.")
         return self
 
+    @model_validator(mode="after")
+    def _fails_slower_than_it_steps(self) -> Self:
+        for key, mean_s in self.failures or ():
+            if mean_s < self.step_s:
+                cause = f"{mean_s:g} s is less than one step of {self.step_s:g} s"
+                raise InputError(
+                    cause, place=f"failures.{key}", cure="Give it in seconds, or shorten step_s."
+                )
+        return self
+
     @property
     def steps(self) -> int:
         return self.step_at(self.duration_s)

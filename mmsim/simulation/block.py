@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -53,8 +54,13 @@ def join(blocks: Sequence[Block], users: Users) -> Block:
 
 
 def _join_poses(parts: Sequence[Poses], users: Users, rows: Ints) -> Poses:
-    at_rest = {"x_m": users.x_m[rows, None], "y_m": users.y_m[rows, None], "tilt_deg": 0.0, "present": True}
-    arrays = {"heading_deg": np.hstack([part.heading_deg for part in parts])}
+    at_rest: dict[str, Any] = {
+        "x_m": users.x_m[rows, None],
+        "y_m": users.y_m[rows, None],
+        "tilt_deg": 0.0,
+        "present": True,
+    }
+    arrays: dict[str, Any] = {"heading_deg": np.hstack([part.heading_deg for part in parts])}
     for name, resting in at_rest.items():
         columns = [(getattr(part, name), part.heading_deg.shape) for part in parts]
         if any(array is not None for array, _ in columns):

@@ -99,7 +99,7 @@ def coverage_changes(
 
 
 @njit(cache=True, inline="always")
-def _explanation(sight: int, before: int, is_down: bool) -> tuple[int, int]:
+def _explanation(sight: int, before: int, is_down: bool) -> tuple[int | np.int64, int]:
     """What a link that does not work would blame, and how near it is to working."""
     if is_down:
         return _AP_DOWN, _ONLY_DOWN if sight == _CLEAR else 0

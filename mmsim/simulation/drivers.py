@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Generator, Mapping
 from numbers import Real
 
 import simpy
@@ -75,7 +74,7 @@ def drive(world: World, drivers: Mapping[str, Driver]) -> ProcessGenerator:
     seconds = simpy.Environment()
     for user_id, driver in drivers.items():
         process = driver(seconds, Person(world, user_id))
-        if not inspect.isgenerator(process):
+        if not isinstance(process, Generator):
             cure = "Let time pass in it with: yield env.timeout(seconds)."
             raise InputError(f"the driver of '{user_id}' is not a generator", place="drivers", cure=cure)
         seconds.process(process)

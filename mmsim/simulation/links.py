@@ -50,10 +50,12 @@ class Links:
             return np.zeros(len(users), dtype=bool)
         sites = np.tile(sites, (len(users), 1))
         columns = (poses.heading_deg, poses.x_m, poses.y_m, poses.tilt_deg)
-        heading_deg, *others = (None if each is None else each[users, offsets, None] for each in columns)
+        heading_deg, x_m, y_m, tilt_deg = (
+            None if each is None else each[users, offsets, None] for each in columns
+        )
         assert heading_deg is not None
         boresight_deg = self.assignment.boresight_deg[sites]
-        then = Poses(heading_deg, *others)
+        then = Poses(heading_deg, x_m, y_m, tilt_deg)
         states = sight.link_states(self.venue, self.rows[users], sites, boresight_deg, then, None)
         return (states == State.CLEAR).any(axis=(1, 2))
 
@@ -109,9 +111,9 @@ class ArcLinks(Links):
     def sees_full_site(self, users: Ints, offsets: Ints, poses: Poses, down: Bools) -> Bools:
         if poses.x_m is not None:
             return super().sees_full_site(users, offsets, poses, down)
-        sites, centre_deg, half_width_deg = (column[users] for column in self._arcs_of_full_sites)
-        heading_deg = poses.heading_deg[users, offsets, None]
-        return (within_arc(heading_deg, centre_deg, half_width_deg) & ~down[sites]).any(axis=1)
+        arcs, heading_deg = self._arcs_of_full_sites, poses.heading_deg[users, offsets, None]
+        in_sight = within_arc(heading_deg, arcs.centre_deg[users], arcs.half_width_deg[users])
+        return np.count_nonzero(in_sight & ~down[arcs.sites[users]], axis=1) > 0
 
     @cached_property
     def _arcs_of_full_sites(self) -> _Arcs:

@@ -45,8 +45,9 @@ class Monitor:
         ]
 
         self._links: Links | None = None
-        self._sites = np.full((len(rows), 1), NO_SITE, dtype=np.int32)
-        self._link_states = np.full((len(rows), 1), _UNREPORTED, dtype=np.uint8)
+        self._sites: Ints = np.full((len(rows), 1), NO_SITE, dtype=np.int32)
+        self._link_states: Ints = np.full((len(rows), 1), _UNREPORTED, dtype=np.uint8)
+        self._causes_without_links: Ints = np.empty(0, dtype=np.uint8)
         self._coverage = np.full(len(rows), _UNREPORTED, dtype=np.uint8)
         self._serving = np.full(len(rows), np.iinfo(np.int32).min, dtype=np.int32)
         self._attachment = np.tile(np.array([NO_SITE, 0, 0], dtype=np.int64), (len(rows), 1))

@@ -9,6 +9,8 @@ from simpy.events import ProcessGenerator
 
 from mmsim.planner.plan import Plan
 from mmsim.scenario.scenario import Scenario
+from mmsim.scenario.sight import depends_on_heading_alone
+from mmsim.simulation.assignment import Assignment
 from mmsim.simulation.changes import fail_at_random, play_events
 from mmsim.simulation.control.controller import Controller
 from mmsim.simulation.control.situation import Policy
@@ -18,7 +20,7 @@ from mmsim.simulation.world import World
 from mmsim.trace.writer import TraceWriter
 
 # Enough to hide the cost of a block in Python, and few enough to stay in the processor's cache.
-_PERSON_STEPS_PER_BLOCK = 1_000_000
+_NUMBERS_PER_BLOCK = 1_000_000
 _FEWEST_STEPS_PER_BLOCK = 32
 
 
@@ -60,11 +62,16 @@ class Simulation:
         return bool(self.policy or settings.events or settings.simulation.failures)
 
 
-def default_block_steps(scenario: Scenario) -> int:
-    venue = scenario.venue
+def default_block_steps(scenario: Scenario, plan: Plan, driven: bool) -> int:
+    """The fast path holds a number for each user and step; the general path, one for each link and body."""
+    venue, assignment = scenario.venue, Assignment.of(plan, scenario.venue)
     densities = [event.crowd_density_per_m2 or 0.0 for event in scenario.settings.events]
-    crowd = max([venue.crowd.density_per_m2, *densities]) * venue.floor.walkable.area if venue.crowd else 0
-    return max(_FEWEST_STEPS_PER_BLOCK, int(_PERSON_STEPS_PER_BLOCK / (len(venue.users) + crowd)))
+    density = max([venue.crowd.density_per_m2, *densities]) if venue.crowd else 0.0
+    numbers = density * venue.floor.walkable.area if density else 0.0
+    for group in scenario.groups:
+        is_fast = not (density or driven) and depends_on_heading_alone(venue, group.rows, group.motion)
+        numbers += len(group.rows) if is_fast else assignment.sites_of(group.rows).size
+    return max(_FEWEST_STEPS_PER_BLOCK, int(_NUMBERS_PER_BLOCK / numbers))
 
 
 def _move(world: World, block_steps: int, progress: Callable[[float], None]) -> ProcessGenerator:

@@ -43,6 +43,6 @@ def simulate(
         raise InputError(f"{workers} workers cannot run anything", cure="Ask for one or more.")
     header = make_header(scenario, plan, drivers, controlled=policy is not None)
     with TraceWriter(Path(trace_path), header) as writer:
-        block_steps = block_steps or default_block_steps(scenario)
+        block_steps = block_steps or default_block_steps(scenario, plan, bool(drivers))
         simulation = Simulation(scenario, plan, writer, drivers, policy, block_steps)
         run_tasks(simulation.run, header.replications, workers or usable_cores(), progress)

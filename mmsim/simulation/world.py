@@ -31,7 +31,9 @@ class World:
         venue = scenario.venue
         self.parties = {group.name: Party(scenario, group, replication, trace) for group in scenario.groups}
         crowd_streams = scenario.streams.child("crowd", replication)
-        self.crowd = venue.crowd and venue.crowd.start(venue.floor, crowd_streams, self.settings.step_s)
+        self.crowd = (
+            venue.crowd.start(venue.floor, crowd_streams, self.settings.step_s) if venue.crowd else None
+        )
         self.assignment = Assignment.of(plan, venue)
         self.down = np.zeros(len(venue.sites), dtype=bool)  # as far as anyone has noticed
         self.block_listeners: list[Callable[[Block], None]] = []

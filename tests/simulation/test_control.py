@@ -5,7 +5,7 @@ import pytest
 
 from mmsim.errors import InputError
 from mmsim.radio.states import State
-from tests.simulation.cases import EAST, NORTH, WEST, compass, group, plan_of, run
+from tests.simulation.cases import EAST, NORTH, WEST, compass, facing, group, plan_of, run
 
 BETWEEN_EAST_AND_NORTH = group(facing_deg=40, beamwidth_deg=120)
 
@@ -56,6 +56,17 @@ def test_reassign_uses_an_installed_ap_and_leaves_other_users_alone(tmp_path):
         tmp_path, [[EAST], [NORTH], [WEST]], [{"at_s": 8, "fail": "ap1"}], {"replan": "reassign"}, people
     )
     assert links_in(log.plans[-1].plan) == [["ap2"], ["ap2"], ["ap3"]]
+
+
+def test_a_failure_does_not_upset_users_who_merely_had_a_bad_window(tmp_path):
+    people = [BETWEEN_EAST_AND_NORTH, group("w", facing_deg=180)]
+    options = {"drivers": {"w-1": facing((1, 270), (3, 180))}}
+    log = loop(
+        tmp_path, [[EAST], [WEST]], [{"at_s": 8, "fail": "ap1"}], {"replan": "redeploy"}, people, **options
+    )
+    plan = log.plans[-1].plan
+    assert (plan.status, [each.id for each in plan.access_points]) == ("feasible", ["ap2", "ap3"])
+    assert (plan.users[1].beta, plan.users[1].coverage) == pytest.approx((0.9, 0.75))
 
 
 def test_reassign_steers_a_beam_to_people_who_arrive(tmp_path):

@@ -121,6 +121,7 @@ def test_hysteresis_rides_out_a_glance_and_delays_a_real_handover(tmp_path, hand
         ({"handover": "lte"}, "unknown preset 'lte'"),
         ({"step_s": 20}, "longer than the whole run"),
         ({"duration_s": 1e300}, "limit"),
+        ({"failures": {"mean_time_between_s": 1e-9, "mean_time_to_repair_s": 1}}, "less than one step"),
     ],
 )
 def test_bad_settings_are_refused(keys, message):

@@ -7,15 +7,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from mmsim.arrays import Bools, Floats
+from mmsim.arrays import Bools
 from mmsim.errors import InputError, suggest
 from mmsim.planner.plan import Plan, PlannedAccessPoint, PlannedUser
-from mmsim.radio.states import State
-from mmsim.scenario import sight
 from mmsim.scenario.venue import Venue
 from mmsim.simulation.assignment import Assignment
 from mmsim.simulation.block import Block
 from mmsim.simulation.control.situation import Decision
+from mmsim.simulation.control.window import coverage_under
 
 LinkLists = Mapping[str, Sequence[str]]
 
@@ -34,7 +33,7 @@ def plan_from(decision: Decision, current: Plan, venue: Venue, seen: Block, down
     links = {**_links_of(current), **decision}
     _check_links(links, venue)
     draft = _relinked(current, links, venue)
-    coverage = _coverage(draft, venue, seen, down).tolist()
+    coverage = coverage_under(draft, venue, seen, down).tolist()
     users = [
         user.model_copy(update={"coverage": share}) for user, share in zip(draft.users, coverage, strict=True)
     ]
@@ -92,23 +91,10 @@ def _relinked(current: Plan, links: LinkLists, venue: Venue) -> Plan:
         )
         for user in current.users
     ]
-    count = len(access_points)
-    return Plan(status="unknown", ap_count=count, lower_bound=0, access_points=access_points, users=users)
-
-
-def _coverage(plan: Plan, venue: Venue, seen: Block, down: Bools) -> Floats:
-    """What a plan would have given over the window."""
-    assignment = Assignment.of(plan, venue)
-    bodies = sight.bodies_of(venue, seen.crowd_xy, seen.groups)
-    coverage = np.zeros(len(venue.users))
-    for rows, poses in seen.groups:
-        sites = assignment.sites_of(rows)
-        states = sight.link_states(venue, rows, sites, assignment.boresight_deg[sites], poses, bodies)
-        covered = ((states == State.CLEAR) & ~down[sites, None]).any(axis=1).sum(axis=1)
-        coverage[rows] = covered / (
-            seen.steps if poses.present is None else poses.present.sum(axis=1).clip(1)
-        )
-    return coverage
+    counts = {"ap_count": len(access_points), "lower_bound": 0}
+    return Plan.model_validate(
+        {"status": "unknown", **counts, "access_points": access_points, "users": users}
+    )
 
 
 def _fault(cause: str, cure: str) -> InputError:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from mmsim.planner.plan import Plan
 from mmsim.scenario.control import ControlSettings
 from mmsim.scenario.venue import Venue
 from mmsim.simulation.block import Block
+from mmsim.simulation.control.window import coverage_under
 
 _MOST_TRACED_SAMPLES = 200
 
@@ -39,10 +40,11 @@ class Situation:
         cause: str,
         plan: Plan,
         down: Bools,
+        doubted: Bools,
         alarmed: list[str],
         coverage: Floats,
     ) -> None:
-        self._means, self._seen, self._down = means, seen, down
+        self._means, self._seen, self._down, self._doubted = means, seen, down, doubted
         self.time_s, self.cause, self.plan = time_s, cause, plan
         self.alarmed = alarmed  # ids, since the last decision
         self.coverage = coverage  # since the plan took effect; nan for someone absent throughout
@@ -76,8 +78,13 @@ class Situation:
         from mmsim.planner.replan import replan
 
         means, seen = self._means, _thinned(self._seen)
-        return replan(
-            means.venue,
+        users = means.venue.users
+        # A window is too noisy to overrule links that nothing speaks against: they need only do as well as
+        # they did. Otherwise one failure would upset every user who is planned close to beta.
+        as_before = (coverage_under(self.plan, means.venue, seen, self._down) - means.settings.margin).clip(0)
+        asked = np.where(self._doubted, users.beta, np.minimum(users.beta, as_before))
+        plan = replan(
+            replace(means.venue, users=replace(users, beta=asked)),
             seen.groups,
             self.plan,
             sites & ~self._down,
@@ -87,6 +94,10 @@ class Situation:
             margin=means.settings.margin,
             work_limit=means.settings.work_limit,
             seed=means.seed,
+        )
+        betas = zip(plan.users, users.beta.tolist(), strict=True)
+        return plan.model_copy(
+            update={"users": [user.model_copy(update={"beta": beta}) for user, beta in betas]}
         )
 
     def _observed(self, quantity: str) -> Floats:
