@@ -58,7 +58,9 @@ def _patience(race: Race) -> float:
 
 
 def _has_programme(race: Race) -> bool:
-    most_links = _PROGRAMME_LINKS if race.problem.highest_cost else _ASSIGNMENT_PROGRAMME_LINKS
+    most_links: float = _PROGRAMME_LINKS if race.problem.highest_cost else _ASSIGNMENT_PROGRAMME_LINKS
+    # HiGHS counts no work before its first node, and that alone grows quickly with the size.
+    most_links = min(most_links, 200 + 40 * race.work_limit)
     return race.options.method == "auto" and race.problem.link_count <= most_links
 
 

@@ -64,9 +64,8 @@ def pack(problem: Problem) -> Packed:
     user["slots"], user["words"] = [len(row) for row in options], [len(row) for row in is_even]
     user["laws"], user["cells"] = np.transpose([demand.probability.shape for demand in demands])
     user["laws_needed"] = [demand.laws_needed for demand in demands]
-    for field, parts in dict(
-        first_slot=options, first_mask=masks, first_sum=sums, first_word=is_even
-    ).items():
+    parts_by_field = {"first_slot": options, "first_mask": masks, "first_sum": sums, "first_word": is_even}
+    for field, parts in parts_by_field.items():
         user[field] = _starts([len(part) for part in parts])
     slot = np.zeros(user["slots"].sum(), SLOT)
     slot["option"], slot["most_gain"] = np.concatenate(options), np.concatenate(gains)

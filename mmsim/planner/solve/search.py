@@ -66,6 +66,8 @@ class Search:
         changes = np.concatenate([slots, ~np.flatnonzero(is_short)])
         adopt(packed, self.market, draft.open_options.astype(np.int64), changes.astype(np.int64))
         self._insist()
+        # Compiled now, with the search, it costs little; alone in a later run it would cost as much again.
+        let_choose(packed, self.bench, self.market, np.zeros(0, np.int64))
 
     def _insist(self) -> None:
         buyer = self.market.buyer
@@ -75,7 +77,7 @@ class Search:
         self.totals["temperature"] = _TEMPERATURE
 
     def _ration(self, done: float) -> None:
-        """Let all who can be served bid the same, so that the energy counts them; cool as ``done`` nears 1."""
+        """Let all who can be served bid the same, so the energy counts them. Cools as ``done`` nears 1."""
         buyer, bid = self.market.buyer, _EQUAL_BID + self.packed.user["fewest"].max()
         buyer["bid"] = buyer["base_bid"] = bid * self.problem.servable
         self.totals["bid_step"], self.totals["price_step"] = 0, _RATIONING_PRICE_STEP

@@ -5,12 +5,13 @@ If a set of options cannot give a user its goal, then one option outside that se
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
-from mmsim.arrays import Floats, Ints
+from mmsim.arrays import Bools, Floats, Ints
 from mmsim.planner.solve.problem import Problem, coverage_of
 from mmsim.planner.table import Demand
 
@@ -36,18 +37,23 @@ def gap_rows(demand: Demand, goal: float) -> list[Ints]:
 
 def violated_row(demand: Demand, goal: float, shares: Floats) -> Ints | None:
     """A row that these shares break, if one is found by growing a set from the most open options."""
-    own = shares[demand.options]
-    covered = np.zeros(demand.clear.shape[1], dtype=bool)
-    if coverage_of(demand, demand.clear[own > 0.999].any(axis=0)) >= goal:
+    if coverage_of(demand, demand.clear[shares[demand.options] > 0.999].any(axis=0)) >= goal:
         return None
+    options = _outside(demand, goal, shares)
+    return options if shares[options].sum() < 0.999 else None
+
+
+def _outside(demand: Demand, goal: float, shares: Floats) -> Ints:
+    """The options outside a largest insufficient set, which takes in the most open ones first."""
+    covered = np.zeros(demand.clear.shape[1], dtype=bool)
     outside = []
-    for row in np.argsort(-own.round(6), kind="stable"):
+    for row in np.argsort(-shares[demand.options].round(6), kind="stable"):
         widened = covered | demand.clear[row]
         if coverage_of(demand, widened) < goal:
             covered = widened
         else:
             outside.append(row)
-    return np.sort(demand.options[outside]) if own[outside].sum() < 0.999 else None
+    return np.sort(demand.options[outside])
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +67,29 @@ class Row:
     @classmethod
     def counting(cls, options: Ints, least: int = 1, weight: float = 1.0) -> Row:
         return cls(options.astype(np.int64), np.full(len(options), weight), least)
+
+
+def overload_rows(problem: Problem, is_open: Bools) -> list[Row]:
+    """A row for each open option that more users depend on than it can hold.
+
+    Each of them needs that option, or else one of its own others. So enough of those must open.
+    """
+    dependants = defaultdict(list)
+    for demand, goal in zip(problem.table.demands, problem.goal, strict=True):
+        rows = np.flatnonzero(is_open[demand.options])
+        clear = demand.clear[rows]
+        is_vital = coverage_of(demand, clear.sum(axis=0) > clear) < goal
+        for option in demand.options[rows[is_vital]].tolist():
+            dependants[option].append((demand, goal))
+    found = []
+    for option, users in dependants.items():
+        if (excess := len(users) - int(problem.option_capacity[option])) > 0:
+            shares = is_open.astype(float)
+            shares[option] = -1
+            others = np.concatenate([_outside(demand, goal, shares) for demand, goal in users])
+            options, relieved = np.unique(others[others != option], return_counts=True)
+            found.append(Row(options, np.minimum(relieved / excess, 1), 1))
+    return found
 
 
 def plain_rows(problem: Problem, fewest_links: Ints) -> list[Row]:
@@ -87,8 +116,10 @@ class RowPool:
         """Returns how many were new."""
         before = len(self.rows)
         for row in rows:
+            if not len(row.options):  # no plan passes it, but sums need a term
+                row = Row.counting(np.zeros(1), weight=0.0)
             key = (row.options.tobytes(), row.weights.tobytes(), row.least)
-            if key not in self._known and len(row.options):
+            if key not in self._known:
                 self._known.add(key)
                 self.rows.append(row)
         self._options = np.concatenate([row.options for row in self.rows])

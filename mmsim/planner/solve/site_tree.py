@@ -11,10 +11,10 @@ import math
 
 import numpy as np
 
-from mmsim.arrays import Floats, Ints
+from mmsim.arrays import Bools, Floats, Ints
 from mmsim.planner.solve.highs import LinearProgramme, Vertex
 from mmsim.planner.solve.race import Race
-from mmsim.planner.solve.site_rows import Row, RowPool, gap_rows, plain_rows, violated_row
+from mmsim.planner.solve.site_rows import Row, RowPool, gap_rows, overload_rows, plain_rows, violated_row
 
 _WORK_PER_ITERATION = 4e-7  # for each option
 _ROWS_AT_ONCE = 40
@@ -91,7 +91,7 @@ class SiteTree:
                 continue
             if (option := self._branching_option(vertex.shares)) >= 0:
                 stack += _children(vertex, lower, upper, option, cutoff)
-            elif self._separate(vertex.shares.round()):
+            elif self._separate(vertex.shares.round()) or self._separate_overload(vertex.shares > 0.5):
                 stack.append((lower, upper, None))
             else:
                 least = min(least, vertex.value * self.unit)
@@ -112,6 +112,10 @@ class SiteTree:
             if (options := violated_row(demand, goal, shares)) is not None:
                 rows.append(Row.counting(options))
         return self.pool.add(rows) > 0
+
+    def _separate_overload(self, is_open: Bools) -> bool:
+        self._spend(1e-4 * len(self.users))
+        return self.pool.add(overload_rows(self.problem, is_open)) > 0
 
     def _relax(self, lower: Floats, upper: Floats, cutoff: float) -> Vertex | None:
         while True:

@@ -138,7 +138,7 @@ def test_a_budget_below_the_installed_aps_is_refused():
 
 @pytest.mark.parametrize("method", ["auto", "search"])
 def test_a_replan_adds_no_more_than_brute_force_must(method, random_table, brute_force):
-    for seed in (1, 2, 4, 5, 7, 8):
+    for seed in [seed for seed in range(12) if brute_force(random_table(seed)).feasible]:
         start, table = solve(random_table(seed + 99), SolveOptions()), random_table(seed)
         added_cost = np.where(np.isin(table.option_site, start.open_options), 0.0, 1.0)
         paid_for = replace(table, cost=added_cost)

@@ -1,0 +1,153 @@
+"""The planner on whole venues, beside the paper's integer programme and a plain greedy.
+
+Each plan is a process of its own, timed from start to exit, with the kernels already compiled.
+"""
+
+import argparse
+import heapq
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from mmsim.planner.clock import Clock
+from mmsim.planner.planning import build_problem
+from mmsim.scenario.load import load_scenario
+
+VENUES = Path(__file__).parent / "venues"
+STORED = ("room", "hall", "terminal", "expo", "arena")
+QUICK = ("room", "hall", "corridor")
+# Beyond this many possible links, PuLP needs minutes and gigabytes just to write the programme.
+PROGRAMME_LINKS = 100_000
+
+FREE = '{ model = "uniform" }'
+FACING = '{ model = "von_mises", kappa = 2.0 }'
+# name: width and depth in metres, grid, N, least elevation, and groups of (count, beamwidth, beta, law)
+GENERATED = {
+    "corridor": (200, 12, [51, 4], 48, 11, [(600, 120, 0.85, FREE)]),
+    "narrow beams": (50, 40, [13, 11], 96, 11, [(300, 60, 0.8, FREE)]),
+    "wide beams": (100, 80, [21, 17], 64, 11, [(1500, 180, 0.95, FREE)]),
+    "low beta": (100, 80, [21, 17], 64, 11, [(1000, 120, 0.6, FACING)]),
+    "high beta": (60, 40, [16, 11], 64, 11, [(400, 120, 0.99, FACING)]),
+    "tight load": (80, 60, [21, 16], 16, 11, [(800, 120, 0.9, FACING)]),
+    "mixed": (
+        80,
+        60,
+        [21, 16],
+        48,
+        11,
+        [(300, 60, 0.7, FACING), (400, 120, 0.9, FREE), (300, 180, 0.95, FREE)],
+    ),
+    "open field": (60, 50, [24, 20], 64, 0, [(1000, 120, 0.9, FREE)]),
+}
+
+
+def generate(name, folder):
+    """Write a venue whose users stand at least 2 m inside the walls, and face up the room."""
+    width_m, depth_m, grid, max_users, elevation_deg, groups = GENERATED[name]
+    rng = np.random.default_rng(1)
+    lines = [
+        f"venue = {{ width_m = {width_m}, depth_m = {depth_m} }}",
+        f"[access_points]\ngrid = {grid}\nheight_m = 4\nmax_users = {max_users}",
+        f"min_elevation_deg = {elevation_deg}",
+    ]
+    for index, (count, beamwidth_deg, beta, law) in enumerate(groups):
+        positions = rng.uniform(2, [width_m - 2, depth_m - 2], (count, 2)).round(2).tolist()
+        lines += [
+            f'[[users]]\nname = "group{index}"\npositions = {positions}\nheight_m = 1.2\nfacing_deg = 90',
+            f"beamwidth_deg = {beamwidth_deg}\nbeta = {beta}\norientation = {law}",
+        ]
+    file = folder / f"{name}.toml"
+    file.write_text("\n".join(lines), encoding="utf-8")
+    return file
+
+
+def plan(file, method, time_limit_s):
+    """The plan as JSON, the seconds it took, and the peak memory in MB."""
+    command = [sys.executable, "-m", "mmsim", "plan", str(file.resolve()), "--json"]
+    command += ["--set", f'planner.method="{method}"', "--set", f"planner.time_limit_s={time_limit_s}"]
+    started_s, peak_mb = time.perf_counter(), 0.0
+    with tempfile.TemporaryFile() as output:
+        process = psutil.Popen(command, stdout=output, cwd=tempfile.gettempdir())
+        while process.poll() is None:
+            try:
+                peak_mb = max(peak_mb, process.memory_info().rss / 1e6)
+            except psutil.NoSuchProcess:
+                break
+            time.sleep(0.02)
+        took_s = time.perf_counter() - started_s
+        output.seek(0)
+        return json.load(output), took_s, peak_mb
+
+
+def greedy(table):
+    """Open the site whose N best links add most coverage, until none adds any. Gives APs and users short."""
+    reach = [[] for _ in table.cost]
+    for user, demand in enumerate(table.demands):
+        for site, clear in zip(demand.options, demand.clear, strict=True):
+            reach[site].append((user, clear))
+    uncovered = [demand.probability[0].copy() for demand in table.demands]
+    missing = np.array([min(demand.target, demand.coverage(demand.options)) for demand in table.demands])
+
+    def best_links(site):
+        gains = np.array([min(uncovered[user] @ clear, missing[user]) for user, clear in reach[site]])
+        best = [index for index in np.argsort(-gains)[: table.capacity[site]] if gains[index] > 1e-9]
+        return gains[best].sum(), [reach[site][index] for index in best]
+
+    queue, opened = [(-np.inf, site) for site in range(len(reach))], 0
+    while queue:  # gains only fall, so a site need not be weighed again until it leads
+        site = heapq.heappop(queue)[1]
+        gain, links = best_links(site)
+        if links and queue and gain < -queue[0][0]:
+            heapq.heappush(queue, (-gain, site))
+        elif links:
+            opened += 1
+            for user, clear in links:
+                missing[user] -= uncovered[user] @ clear
+                uncovered[user][clear] = 0
+    return opened, int((missing > 1e-9).sum())
+
+
+def row(name, file, time_limit_s, with_programme):
+    table = build_problem(load_scenario(file), Clock()).table
+    ours, took_s, peak_mb = plan(file, "auto", time_limit_s)
+    count, bound = ours["ap_count"], ours["lower_bound"]
+    greedy_count, short = greedy(table)
+    programme = "not tried"
+    if with_programme and sum(len(demand.options) for demand in table.demands) <= PROGRAMME_LINKS:
+        paper, paper_s, _ = plan(file, "paper", time_limit_s)
+        programme = (
+            f"{paper['ap_count']} ({paper['lower_bound']}), {paper['ap_count'] / count:.2f}x, {paper_s:.0f} s"
+        )
+    cells = [name, f"{len(table.demands):,} x {len(table.cost):,}", ours["status"], count, bound]
+    cells += [f"{1 - bound / count:.1%}", f"{took_s:.1f} s", f"{peak_mb:.0f} MB", programme]
+    cells += [f"{greedy_count}, {greedy_count / count:.2f}x" + (f", {short} users short" if short else "")]
+    return f"| {' | '.join(map(str, cells))} |"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("venues", nargs="*", help=f"some of: {', '.join([*STORED, *GENERATED])}")
+    parser.add_argument("--quick", action="store_true", help="three small venues, 3 s each")
+    parser.add_argument("--no-programme", action="store_true", help="skip the paper's programme")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.venues) - {*STORED, *GENERATED}:
+        parser.error(f"unknown venue: {', '.join(sorted(unknown))}")
+    plan(VENUES / "hall" / "scenario.toml", "auto", 60)  # compiles the kernels
+    print(
+        "| Venue | Users x sites | Status | APs | Bound | Gap | Time | Memory | Paper's MILP: APs (bound) | Greedy |"
+    )
+    print("|---" * 10 + "|")
+    with tempfile.TemporaryDirectory() as folder:
+        for name in arguments.venues or (QUICK if arguments.quick else [*STORED, *GENERATED]):
+            file = VENUES / name / "scenario.toml" if name in STORED else generate(name, Path(folder))
+            print(row(name, file, 3 if arguments.quick else 30, not arguments.no_programme), flush=True)
+
+
+if __name__ == "__main__":
+    main()
