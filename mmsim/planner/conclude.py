@@ -30,16 +30,24 @@ def conclude(scenario: Scenario, problem: Problem, outcome: Outcome, clock: Cloc
     if not (explain and len(short.rows)):
         return describe(problem, outcome, coverage, {}, **sampling)
 
-    best_coverage = np.maximum(_true_coverage(scenario, problem.beams, short.rows, None, clock), coverage)
-    shortfalls = short.explained(best_coverage)
+    if problem.scheme == "stochastic":
+        best_coverage = problem.best
+    else:
+        best_coverage = _true_coverage(scenario, problem.beams, short.rows, None, clock)
+    # Two sets of samples may disagree a little, but the best is no less than what the user has.
+    has = coverage if _has_one_law(problem) or problem.scheme != "stochastic" else outcome.assured
+    shortfalls = short.explained(np.clip(best_coverage, has, 1))
     choices_deg = scenario.settings.access_points.boresight_choices_deg
     suggestion = suggest_site(scenario.venue, short.for_want_of_a_site(), choices_deg)
     return describe(problem, outcome, coverage, shortfalls, suggested_site=suggestion, **sampling)
 
 
+def _has_one_law(problem: Problem) -> bool:
+    return all(len(cohort.all_laws) == 1 for cohort in problem.cohorts)
+
+
 def _coverage(scenario: Scenario, problem: Problem, outcome: Outcome, clock: Clock) -> Floats:
-    one_law = problem.scheme == "stochastic" and all(len(cohort.all_laws) == 1 for cohort in problem.cohorts)
-    if one_law and not problem.is_sampled:
+    if problem.scheme == "stochastic" and _has_one_law(problem) and not problem.is_sampled:
         return outcome.assured
     return _true_coverage(
         scenario, problem.beams, np.flatnonzero(problem.planned), outcome.solution.links, clock

@@ -26,13 +26,13 @@ class Shortfalls:
         self.rows = np.flatnonzero(~meets(outcome.assured, problem.targets))
 
     def explained(self, best_coverage: Floats) -> dict[int, Shortfall]:
-        """By user's row. ``best_coverage`` is under each user's own law, whatever the scheme."""
+        """By user's row."""
         reasons: dict[int, tuple[Cause, str]] = {}
         for outages in self._outages:
             if self._beyond_help[outages.users[0]]:
                 found = explain(self._problem.beams, outages)
                 for row, (cause, words) in zip(outages.users.tolist(), found, strict=True):
-                    reasons[row] = cause, f"{words} {self._limit(row)}"
+                    reasons[row] = cause, f"{words} {self._limit(row, best_coverage[row])}"
         shortfalls = {}
         for row in self.rows.tolist():
             cause, words = reasons.get(row) or self._competition(row)
@@ -83,12 +83,11 @@ class Shortfalls:
             return 0
         return int(numbers[np.argsort(demand.probability @ demand.clear.any(axis=0))[-demand.laws_needed]])
 
-    def _limit(self, row: int) -> str:
-        problem = self._problem
-        best, target = np.floor(problem.best[row] * 1000 + 1e-6) / 1000, problem.targets[row]
+    def _limit(self, row: int, best_coverage: float) -> str:
+        problem, target = self._problem, self._problem.targets[row]
         return {
-            "stochastic": f"All sites together give {best:.3f}, and {target:g} is asked.",
-            "mean": f"The availabilities of all links add up to {best:.3f}, not 1.",
+            "stochastic": f"All sites together give {best_coverage:.3f}, and {target:g} is asked.",
+            "mean": f"The availabilities of all links add up to {problem.best[row]:.3f}, not 1.",
             "deterministic": "No link is clear at facing_deg.",
         }[problem.scheme]
 
