@@ -50,7 +50,7 @@ def analyze(
     """Judge a run, or a part of it, from its trace alone."""
     part: dict[str, Any] = {"start_s": start_s, "end_s": end_s, "users": users, "replications": replications}
     table_files, figure_files = _named_files(tables), _named_files(figures)
-    _check_printing(table_files, figure_files, as_json)
+    _check_exports(table_files, figure_files, as_json)
     is_plain = not (plan or tables or figures or any(value is not None for value in part.values()))
     page = None if no_report else _page(trace, folder, is_plain, force)
     written = [path for _, path in (*table_files, *figure_files, ("", page)) if path]
@@ -112,12 +112,15 @@ def _named_files(texts: _Exports) -> list[tuple[str, Path | None]]:
     return [(name, Path(file) if file else None) for name, _, file in parts]
 
 
-def _check_printing(
+def _check_exports(
     tables: list[tuple[str, Path | None]], figures: list[tuple[str, Path | None]], as_json: bool
 ) -> None:
     for name, path in figures:
+        from mmsim.report.figures import check_figure
+
         if path is None:
             raise InputError("a figure needs a file", place="--figure", cure=f"Write {name}={name}.pdf.")
+        check_figure(name, path)
     if as_json + sum(path is None for _, path in tables) > 1:
         raise InputError("only one thing can be printed", place="--table", cure="Write NAME=FILE.csv.")
 

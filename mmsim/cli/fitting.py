@@ -27,15 +27,17 @@ def fit(
     as_json: options.Json = False,
 ) -> None:
     """Fit orientation models to recordings, and print the best as TOML."""
-    refuse_to_overwrite([picture] if picture else [], force)
+    if picture is not None:
+        from mmsim.report.fit_figure import plot_fit
+        from mmsim.report.images import image_format, save_image
+
+        image_format(picture)  # a wrong ending is refused before the work
+        refuse_to_overwrite([picture], force)
     with progress_bar() as bar:
         bar("Fitting", None)
         fitted = mmsim.fit(recordings, seed=seed, spread=not pooled, **options.overrides_of(keys))
     if picture is not None:
-        from mmsim.report.fit_figure import plot_fit
-        from mmsim.report.style import save
-
-        save(plot_fit(fitted), picture)
+        save_image(plot_fit(fitted), picture)
     if as_json:
         print_json(fitted.to_json())
         return

@@ -1,6 +1,8 @@
 import csv
 import io
 import json
+import math
+import re
 import shutil
 import subprocess
 import sys
@@ -157,3 +159,17 @@ def test_quick_commands_leave_slow_libraries_alone(tmp_path, arguments, spared):
     imported = {line.rpartition("|")[2].strip() for line in log.splitlines()}
     assert "typer" in imported and "Traceback" not in log
     assert not imported & spared
+
+
+def test_a_fit_is_drawn_and_its_toml_can_be_pasted(mmsim_cli, starter):
+    rows = [
+        f"{person},{t},{(10 + 5 * person) * math.sin(t / 2):.1f}" for person in range(4) for t in range(200)
+    ]
+    Path("heads.csv").write_text("\n".join(["person,t_s,yaw_deg", *rows]))
+    shown = mmsim_cli("fit", "heads.csv", "-o", "fit.png").out
+    assert Path("fit.png").read_bytes().startswith(b"\x89PNG")
+
+    pasted = shown[shown.index("orientation = ") : shown.index("Wrote")]
+    scenario = Path(starter)
+    scenario.write_text(re.sub("orientation = .*", pasted, scenario.read_text()))
+    assert mmsim_cli("plan", starter, "--json").json["ap_count"] <= 2

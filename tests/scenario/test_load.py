@@ -1,5 +1,7 @@
 import pickle
 import re
+import tomllib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -165,3 +167,13 @@ def test_access_points_replace_sites_by_id_or_join_them(path):
     assert (sites.x_m[1], sites.height_m[1], sites.height_m[6], sites.forbidden[1]) == (4, 4, 9, False)
     merged, installed = read_installed(scenario, InputFile("aps.csv", b"x,y\n1,1\n2,2\n"))
     assert merged.venue.sites.id[installed].tolist() == ["installed1", "installed2"]
+
+
+def test_a_scenario_of_version_1_opens_whole():
+    folder = Path(__file__).parents[1] / "fixtures/scenario-v1"
+    scenario = load_scenario(folder)
+    assert scenario.venue.users.id.tolist() == ["A", "B", "walking-1", "walking-2"]
+    assert scenario.venue.users.beta.tolist() == [0.8, 0.7, 0.5, 0.5]
+    written, loaded = tomllib.loads((folder / "scenario.toml").read_text()), scenario.settings.model_dump()
+    for table in ("access_points", "planner", "crowd", "link_budget", "control"):
+        assert written[table].items() <= loaded[table].items()
