@@ -86,6 +86,5 @@ def width_factors(width_spread: float) -> tuple[Floats, Floats]:
     nodes = _WIDTH_LIMIT * nodes
     weights = _WIDTH_LIMIT * weights * np.exp(-0.5 * nodes**2) / np.sqrt(2 * np.pi)
     at_limit = (1 - weights.sum()) / 2
-    return np.exp(width_spread * np.r_[-_WIDTH_LIMIT, nodes, _WIDTH_LIMIT]), np.r_[
-        at_limit, weights, at_limit
-    ]
+    factors = np.exp(width_spread * np.r_[-_WIDTH_LIMIT, nodes, _WIDTH_LIMIT])
+    return factors, np.r_[at_limit, weights, at_limit]

@@ -36,7 +36,7 @@ class Tilt(Settings):
 
     def _wobble(self) -> OrientationModel:
         if not self.is_random:
-            return Fixed()
+            return Fixed.parse({})
         # This turn time damps the motion critically, so the device does not swing like a pendulum.
         return WrappedNormal.model_construct(
             sigma_deg=self.sigma_deg,

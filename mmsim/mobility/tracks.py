@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mmsim import limits
 from mmsim.arrays import Floats, Ints
 from mmsim.mobility.people import People
 
@@ -45,19 +46,21 @@ class Playback:
         self._spans = np.array([(ends[t] - len(t.knots), ends[t]) for t in tracks], np.int64).reshape(-1, 2)
         columns = [np.array([track.knots, track.values, track.slopes]) for track in distinct]
         self._table = np.hstack([np.empty((3, 0)), *columns])
-        self._periods, self._next_steps, self._added = periods, first_steps % periods, added
+        self._periods, self._added = periods, added
+        self._next_steps: Ints = first_steps % periods
 
     def advance(self, steps: int) -> Floats:
         from mmsim.mobility.kernels.tracks import play
 
         values = np.empty((len(self._spans), steps))
         play(self._table, self._spans, self._periods, self._next_steps, self._added, values)
-        self._next_steps = (self._next_steps + steps) % self._periods
+        self._next_steps = np.remainder(self._next_steps + steps, self._periods)
         return values
 
 
 def loop_steps(duration_s: float, step_s: float) -> int:
     """The length of a loop in whole steps."""
+    limits.STEPS.check(duration_s / step_s, cure="A recording or route lasts too long: check its units.")
     return max(1, round(duration_s / step_s))
 
 

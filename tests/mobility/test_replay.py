@@ -53,6 +53,11 @@ def test_the_law_and_the_draws_are_those_of_one_loop(people, read, assert_mean):
     assert_mean(drawn_deg.T[..., None] % 360 < edges_deg, law)
 
 
+def test_a_recording_in_the_wrong_unit_of_time_is_refused_before_memory_is_spent(people, read):
+    with pytest.raises(InputError, match="check its units"):
+        Motion(read(Replay, "t_s,yaw_deg\n0,0\n6e10,5\n")).heading_cdf(people(1), np.zeros((1, 1)))
+
+
 def test_the_personas_are_the_recordings(people, read):
     personas = Motion(read(Replay, HEADINGS)).personas(people(3), 50)
     starts_deg = [own.start(who).advance(1).heading_deg[:, 0].tolist() for own, who in personas]

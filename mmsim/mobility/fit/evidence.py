@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -57,7 +58,7 @@ def gather(recordings: Sequence[Recording], parts: int = 1) -> list[Evidence]:
     for recording in recordings:
         ends_s = np.linspace(recording.t_s[0], recording.t_s[-1], parts + 1)
         if ends_s[1] - ends_s[0] >= 2 * lags_s[-1]:
-            evidence += [_evidence(recording, *ends_s[part : part + 2], lags_s) for part in range(parts)]
+            evidence += [_evidence(recording, begin, end, lags_s) for begin, end in pairwise(ends_s)]
     if not evidence:
         cause = f"no recording lasts the {2 * parts * lags_s[-1]:.3g} s that a fit needs"
         raise InputError(cause, cure="Check the unit of time, or record for longer.")

@@ -106,7 +106,7 @@ def _cross_validate(
     folds = streams.generator().permutation(len(people)) % _FOLDS
     scores, misses = np.empty(len(people)), np.empty(seen.shape)
     for fold in np.unique(folds):
-        known, left_out = [people[row] for row in np.flatnonzero(folds != fold)], folds == fold
+        known, left_out = [people[row] for row in np.flatnonzero(folds != fold).tolist()], folds == fold
         model = estimate(known, newcomer.allowance(len(known)) if spread else 0.0)
         imagined = arc_coverage(imagined_people(model, edges_deg, _IMAGINED_PEOPLE, streams.child(int(fold))))
         scores[left_out] = ranked_probability_score(imagined, seen[left_out])

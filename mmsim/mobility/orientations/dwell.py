@@ -41,7 +41,7 @@ class Dwell(VariedModel, name="dwell"):
     """Draws a heading near a target, turns to it along the shorter arc, and pauses for a log-normal time."""
 
     targets: list[Target] = Field(
-        default_factory=lambda: [Target(direction_deg=0.0)],
+        default_factory=lambda: [Target.parse({"direction_deg": 0.0})],
         min_length=1,
         description="What people look at. By default, the centre.",
     )

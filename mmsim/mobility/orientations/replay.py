@@ -17,6 +17,9 @@ from mmsim.mobility.recordings.recording import Recording
 from mmsim.mobility.recordings.source import RecordingSource
 from mmsim.mobility.tracks import Playback, Track, loop_steps, phases, random_steps
 
+# The law of a longer loop is taken from evenly spaced steps, which bounds its memory.
+_MOST_LAW_STEPS = 1_000_000
+
 
 class Replay(RecordingSource, OrientationModel, name="replay"):
     """The centre plus a recorded heading, looped. Person i replays recording i, cycling."""
@@ -71,7 +74,8 @@ class Replay(RecordingSource, OrientationModel, name="replay"):
 
 @lru_cache(maxsize=64)
 def _sorted_over_two_turns(recording: Recording, step_s: float) -> Floats:
-    yaw_deg = _yaw_track(recording, step_s).at(np.arange(_period(recording, step_s)))
+    period = _period(recording, step_s)
+    yaw_deg = _yaw_track(recording, step_s).at(np.arange(0, period, 1 + period // _MOST_LAW_STEPS))
     # Twice, because the remainder of a tiny negative angle rounds to 360.
     yaw_deg = np.sort(yaw_deg % 360.0 % 360.0)
     return np.concatenate([yaw_deg, yaw_deg + 360.0])

@@ -22,7 +22,7 @@ class VonMises(VariedModel, SmoothModel, name="von_mises"):
     """Turns smoothly about the centre, with a density proportional to exp(kappa cos x)."""
 
     kappa: float = Field(
-        ge=0, le=MOST_KAPPA, description="Concentration: 0 is uniform, and 2 keeps 78% within 60 degrees."
+        ge=0, le=MOST_KAPPA, description="Concentration: 0 is uniform, and 2 keeps 80% within 60 degrees."
     )
 
     def widened(self, factor: float) -> Self:

@@ -65,7 +65,7 @@ class ReplayedWalk(RecordingSource, LoopedWalk, name="replay"):
         for index in set(which):
             recording = self._recorded[index]
             span_s = (begins_s, ends_s) if self.clock == "shared" else recording.t_s[[0, -1]]
-            loops[index] = _loop(recording, *span_s, people.step_s)
+            loops[index] = _loop(recording, span_s[0], span_s[1], people.step_s)
         return [loops[index] for index in which]
 
     def first_steps(self, people: People) -> Ints:
