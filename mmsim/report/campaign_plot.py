@@ -20,6 +20,7 @@ SWEEP_SIZE: Size = (8.0, 3.6)
 _STYLES = (("-", "o"), ("--", "s"), (":", "^"), ("-.", "D"), ((0, (6, 2, 1, 2, 1, 2)), "v"))
 _LINES_NAMED = 12
 _TICKS_AT_VALUES = 12
+_MOST_SHIFT_PT = 14
 _POINTS_THAT_SET_THE_SCALE = 12
 _LOGARITHMIC_RATIO = 100  # of the largest value to the smallest
 _UNSET = "as in the scenario"
@@ -55,7 +56,8 @@ def plot_sweep(
         x = position[rows]
         if not is_numeric:  # side by side, and with no line between things that have no order
             x, style["linestyle"] = x + 0.6 * ((number + 0.5) / len(series) - 0.5), "none"
-        _draw(ax, x, bounds[rows], is_hollow[rows], style)
+        shift_pt = is_numeric * min(2.0, _MOST_SHIFT_PT / len(series)) * (number - (len(series) - 1) / 2)
+        _shift(ax, _draw(ax, x, bounds[rows], is_hollow[rows], style), shift_pt)
     _limit_to_means(ax, bounds[:, 0])
     dress(ax, plain(against), plain(label or metric))
     _add_legend(ax, series, lines, bool(is_hollow.any()), feasible_only)
@@ -95,12 +97,24 @@ def _series(summary: DataFrame, lines: Sequence[str]) -> list[_Series]:
     return series
 
 
-def _draw(ax: Axes, x: np.ndarray, bounds: np.ndarray, is_hollow: np.ndarray, style: dict[str, Any]) -> None:
+def _draw(
+    ax: Axes, x: np.ndarray, bounds: np.ndarray, is_hollow: np.ndarray, style: dict[str, Any]
+) -> list[Artist]:
     mean, low, high = bounds.T
-    ax.vlines(x, low, high, color=style["color"], linewidth=1, alpha=0.6)
-    ax.plot(x, mean, **style)
     hollow: dict[str, Any] = style | {"linestyle": "none", "markerfacecolor": "white"}
-    ax.plot(x[is_hollow], mean[is_hollow], **hollow)
+    return [
+        ax.vlines(x, low, high, color=style["color"], linewidth=1, alpha=0.6),
+        *ax.plot(x, mean, **style),
+        *ax.plot(x[is_hollow], mean[is_hollow], **hollow),
+    ]
+
+
+def _shift(ax: Axes, artists: list[Artist], shift_pt: float) -> None:
+    """A little sideways, on the page and not in the data, so that lines which coincide can all be seen."""
+    from matplotlib.transforms import ScaledTranslation
+
+    for artist in artists:
+        artist.set_transform(ax.transData + ScaledTranslation(shift_pt / 72, 0, ax.figure.dpi_scale_trans))
 
 
 def _limit_to_means(ax: Axes, mean: np.ndarray) -> None:
