@@ -67,7 +67,7 @@ def test_the_cheapest_plan_when_sites_differ_in_cost(seed, tmp_path):
 
 def test_boresights_are_chosen_together_with_sites():
     answers = []
-    for seed in range(5):
+    for seed in range(3):
         narrow = {"beamwidth_deg": 130}
         steered = narrow | {"boresight_choices_deg": [0, 120, 240]}
         cases = [

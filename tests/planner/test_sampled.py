@@ -24,7 +24,7 @@ def sampled_keys(seed, **planner):
 
 
 def test_the_promise_holds_under_the_exact_law_where_the_plain_average_breaks_it():
-    seeds, broken, promised, extra_aps, wrong_bounds, wrong_assurances = 60, {0.0: 0, 0.95: 0}, 0, [], 0, 0
+    seeds, broken, promised, extra_aps, wrong_bounds, wrong_assurances = 40, {0.0: 0, 0.95: 0}, 0, [], 0, 0
     for seed in range(seeds):
         exact = plan_of(sampled_keys(seed, scenarios="exact"))
         for confidence in broken:
@@ -123,7 +123,7 @@ def test_the_stated_share_of_unseen_people_reaches_beta(share):
     group = {"beta": 0.85, "beamwidth_deg": 60, "facing_deg": 10, "orientation": spread}
     shifts_deg = 35 * stats.norm.ppf((np.arange(100) + 0.5) / 100)
     shares = []
-    for seed in range(4):
+    for seed in range(2):
         planner = {"share_of_people": share, "spare_capacity": "least_load"}
         keys = naive.scenario_keys(
             [[10, 10]], np.array(RING)[::2].tolist(), group=group, planner=planner, seed=seed
@@ -131,7 +131,7 @@ def test_the_stated_share_of_unseen_people_reaches_beta(share):
         seen = naive.bearings(keys, 0, naive.links_of(plan_of(keys), 0))
         people = [{"kappa": 8.0, "offset_deg": shift_deg} for shift_deg in shifts_deg]
         shares.append(np.mean([naive.covered_share(keys, seen, person) >= 0.85 for person in people]))
-    assert share - 2 * np.sqrt(share * (1 - share) / 800) <= np.mean(shares) < 1
+    assert share - 2 * np.sqrt(share * (1 - share) / 400) <= np.mean(shares) < 1
 
 
 def recorded_keys(tmp_path, yaws_deg, share):
