@@ -25,10 +25,8 @@ class Tally:
     """
 
     def __init__(self, selection: Selection, periods: Sequence[Period]) -> None:
-        self._selection, self._stops = (
-            selection.with_everyone(),
-            _ends_of_whole_loops(selection, len(periods)),
-        )
+        self._selection = selection.with_everyone()
+        self._stops = _ends_of_whole_loops(selection, len(periods))
         users, replications = len(self._stops), len(selection.replications)
         batches = batches_per_replication(replications)
         cuts = np.array([np.linspace(each.start, each.stop, batches + 1) for each in periods])
@@ -38,9 +36,8 @@ class Tally:
         apart = min(replications, _MOST_REPLICATIONS_APART)
         self.out, self.present = np.zeros((2, users, len(periods), apart, batches))
         self.out_over_time, self.present_over_time = np.zeros((2, users, len(self.edges) - 1))
-        self.steps_present = np.full(
-            users, replications * (selection.stop - selection.start)
-        )  # broken loops too
+        # Unlike the rest, this counts the end of the window that whole loops leave over.
+        self.steps_present = np.full(users, replications * (selection.stop - selection.start))
         self.steps_by_cause = np.zeros((users, len(State)), np.int64)
         self.outages_begun = np.zeros(users, np.int64)  # from a clear sight, so none is cut off at its start
         self.outages_seen = np.zeros(users, np.int64)

@@ -129,10 +129,7 @@ class Verdicts:
         out, present = tally.out_over_time[rows, begin:end], tally.present_over_time[rows, begin:end]
         first, last = worst_stretches(out, present, self._selection.users.beta, look_steps)
         is_below_throughout = (judgement.verdict == "violated") & (last == first)
-        first, last = (
-            np.where(is_below_throughout, 0, first),
-            np.where(is_below_throughout, end - begin, last),
-        )
+        first[is_below_throughout], last[is_below_throughout] = 0, end - begin
         starts, stops = tally.edges[begin + first], tally.edges[begin + last]
         recovery = np.where(last == end - begin, np.inf, stops - period.start)
         return JudgedPeriod(period, judgement, stops - starts, np.where(last > first, recovery, np.nan))
