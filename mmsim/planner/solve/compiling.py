@@ -3,6 +3,9 @@
 Numba passes an array as seven values and counts references to it. The kernels hand some twenty arrays
 down through many calls, which would cost more than the work itself, both to run and to compile. So each
 entry point first turns its tuples of arrays into tuples of bare pointers, which index the same way.
+
+Numba renews a cached entry point only when its own file changes. After editing a kernel that another
+file calls, delete this package's ``__pycache__``.
 """
 
 from __future__ import annotations

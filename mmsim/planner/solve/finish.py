@@ -1,6 +1,7 @@
 """From a draft to the plan: what is left over goes to the users who need it most."""
 
 import heapq
+from collections import defaultdict
 from collections.abc import Iterable
 
 import numpy as np
@@ -62,22 +63,30 @@ def _close_needless_aps(assignment: Assignment) -> None:
     """Switch off each AP whose users the other open APs can take."""
     table = assignment.problem.table
     optional = assignment.is_open & ~table.installed[table.option_site]
-    for option in sorted(np.flatnonzero(optional).tolist(), key=lambda option: -assignment.room[option]):
-        before = {
-            user: list(rows)
-            for user, rows in enumerate(assignment.rows)
-            if any(assignment.demands[user].options[row] == option for row in rows)
-        }
-        assignment.close(option)
-        for user in before:
-            assignment.unlink(user, int(assignment.demands[user].options.searchsorted(option)))
-        if all(assignment.serve(user, may_open=False) for user in before):
-            continue
-        assignment.open(option)
-        for user, rows in before.items():
-            assignment.release(user)
-            for row in rows:
-                assignment.link(user, row)
+    reach = defaultdict(list)
+    for user, demand in enumerate(assignment.demands):
+        for row in np.flatnonzero(optional[demand.options]).tolist():
+            reach[demand.options[row]].append((user, row))
+    for option in sorted(reach, key=lambda option: -assignment.room[option]):
+        links = [(user, row) for user, row in reach[option] if row in assignment.rows[user]]
+        _close_if_needless(assignment, option, links)
+
+
+def _close_if_needless(assignment: Assignment, option: int, links: list[tuple[int, int]]) -> None:
+    before = {}
+    assignment.close(option)
+    for user, row in links:
+        before[user] = list(assignment.rows[user])
+        assignment.unlink(user, row)
+        if not assignment.serve(user, may_open=False):
+            break
+    else:
+        return
+    assignment.open(option)
+    for user, rows in before.items():
+        assignment.release(user)
+        for row in rows:
+            assignment.link(user, row)
 
 
 def _restore_links(assignment: Assignment, start: Solution) -> None:

@@ -21,7 +21,7 @@ from mmsim.planner.solve.relaxation import LINK, POOL, POOL_SET, POOL_USER, SUPP
 
 _BALANCE = 10.0  # of the primal steps against the dual ones
 _STEPS_PER_PRICING = 10
-_PRICING_WORK = 60_000  # for one user
+_PRICING_WORK, _SHARED_PRICING_WORK = 40_000, 100_000_000  # for each user, and among them all
 _USERS_AT_ONCE = 200
 _WINDOW = 15  # pricings over which progress is judged
 
@@ -55,12 +55,11 @@ class Lagrangian:
 
     def _least_paid(self, charges: Floats) -> float:
         paid, users = 0.0, len(self.packed.user)
+        most_work = _PRICING_WORK + _SHARED_PRICING_WORK // users
         for first in range(0, users, _USERS_AT_ONCE):
             if not self.race.is_over:
                 last = min(first + _USERS_AT_ONCE, users)
-                paid += relaxation.reprice(
-                    self.packed, self.bench, self.lp, charges, first, last, _PRICING_WORK
-                )
+                paid += relaxation.reprice(self.packed, self.bench, self.lp, charges, first, last, most_work)
         return paid
 
     def _most_profit(self, charges: Floats) -> float:

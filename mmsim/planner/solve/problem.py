@@ -120,6 +120,10 @@ class Problem:
             return math.inf
         return math.ceil(max(steps, 0)) * self.cost_step
 
+    def is_proven(self, cost: float, bound: float) -> bool:
+        """Whether the bound leaves no room below this cost, but for rounding error."""
+        return cost - bound <= max(self.cost_step / 2, 1e-7 * cost)
+
     def draft(self, open_options: Ints, links: tuple[Ints, ...], met: Bools) -> Draft:
         """A draft in which the users marked ``met`` reach their goals."""
         cost = float(self.option_cost[open_options].sum())

@@ -60,7 +60,7 @@ class Race:
     def is_solved(self) -> bool:
         best = self.best
         if best.complete:
-            return best.cost <= self.bound + self.problem.cost_step / 2
+            return self.problem.is_proven(best.cost, self.bound)
         return self.bound == math.inf and best.served >= self.most_served
 
     @property

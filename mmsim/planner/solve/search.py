@@ -87,7 +87,7 @@ class Search:
         seller, option_cost = self.market.seller, self.problem.option_cost
         cost, cheapest = self.best.cost, None
         seller["weight"] = option_cost / self.problem.typical_cost
-        while cost > self.race.bound + self.problem.cost_step / 2:
+        while not self.problem.is_proven(cost, self.race.bound):
             self.totals["weight"] = seller["weight"][seller["open_at"] >= 0].sum()
             self.totals["budget"] = (cost - self.problem.cost_step / 2) / self.problem.typical_cost
             moves.search(self.packed, self.bench, self.market, until)

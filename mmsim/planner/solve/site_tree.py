@@ -8,6 +8,7 @@ rows lazily, and spends far longer on each node when it is given them all.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,15 @@ _HOPELESS_GAP = 4.0
 
 class _OutOfWorkError(Exception):
     pass
+
+
+class _Node(NamedTuple):
+    """Bounds on the shares, and the branch that led here."""
+
+    lower: Floats
+    upper: Floats
+    option: int = -1
+    parent: Vertex | None = None
 
 
 class SiteTree:
@@ -52,7 +62,7 @@ class SiteTree:
             self.race.prove(root * self.unit)
             while self.race.bound / self.unit < root + _HOPELESS_GAP and not self.race.is_over:
                 stride = max(self.problem.cost_step, self.problem.round_up(0.3 * self.unit))
-                if not self._search_below(self.race.bound + min(stride, self.problem.highest_cost + 1)):
+                if not self._search_below(self.race.bound + stride):
                     return
         except (_OutOfWorkError, ArithmeticError):
             return  # the bound so far stands
@@ -76,27 +86,30 @@ class SiteTree:
     def _search_below(self, ceiling: float) -> bool:
         """Prove the least cost below the ceiling, or the ceiling. Returns whether it was the ceiling."""
         least = ceiling
-        margin = max(self.problem.cost_step * (1 - 1e-3), 0)
-        stack: list[tuple[Floats, Floats, tuple[int, int, float, float] | None]]
-        stack = [(np.zeros(self.options), np.ones(self.options), None)]
+        margin = 0.999 * self.problem.cost_step  # a cheaper plan is cheaper by a whole step
+        stack = [_Node(np.zeros(self.options), np.ones(self.options))]
         while stack and least > self.race.bound:
-            lower, upper, branch = stack.pop()
+            node = stack.pop()
             cutoff = (least - margin) / self.unit + 1e-7
-            vertex = self._relax(lower, upper, cutoff)
-            if branch is not None:
-                side, option, before, distance = branch
-                self.gains[side, option] += max((vertex.value if vertex else cutoff) - before, 0) / distance
-                self.trials[side, option] += 1
+            vertex = self._relax(node.lower, node.upper, cutoff)
+            self._learn(node, vertex.value if vertex else cutoff)
             if vertex is None:
                 continue
             if (option := self._branching_option(vertex.shares)) >= 0:
-                stack += _children(vertex, lower, upper, option, cutoff)
+                stack += _children(node, vertex, option, cutoff)
             elif self._separate(vertex.shares.round()) or self._separate_overload(vertex.shares > 0.5):
-                stack.append((lower, upper, None))
+                stack.append(_Node(node.lower, node.upper))
             else:
                 least = min(least, vertex.value * self.unit)
         self.race.prove(least)
         return least == ceiling
+
+    def _learn(self, node: _Node, value: float) -> None:
+        if node.parent is not None:
+            side = int(node.lower[node.option])
+            distance = abs(side - node.parent.shares[node.option])
+            self.gains[side, node.option] += max(value - node.parent.value, 0) / distance
+            self.trials[side, node.option] += 1
 
     def _branching_option(self, shares: Floats) -> int:
         closing, opening = self.gains / self.trials
@@ -146,14 +159,9 @@ class SiteTree:
             raise _OutOfWorkError
 
 
-def _children(
-    vertex: Vertex, lower: Floats, upper: Floats, option: int, cutoff: float
-) -> list[tuple[Floats, Floats, tuple[int, int, float, float] | None]]:
+def _children(node: _Node, vertex: Vertex, option: int, cutoff: float) -> list[_Node]:
     too_dear = (vertex.shares < 1e-6) & (vertex.value + vertex.reduced_costs > cutoff)
-    upper = np.where(too_dear, 0.0, upper)
-    closed, opened, share = upper.copy(), lower.copy(), float(vertex.shares[option])
+    upper = np.where(too_dear, 0.0, node.upper)
+    closed, opened = upper.copy(), node.lower.copy()
     closed[option], opened[option] = 0, 1
-    return [
-        (lower, closed, (0, option, vertex.value, share)),
-        (opened, upper, (1, option, vertex.value, 1 - share)),
-    ]
+    return [_Node(node.lower, closed, option, vertex), _Node(opened, upper, option, vertex)]

@@ -23,19 +23,23 @@ def solve(table: CoverageTable, options: SolveOptions, progress: Progress | None
     started_s = time.monotonic()
     problem = Problem.of(table, options)
     draft, bound, stop_reason = _best_draft(problem.with_start_paid_for(), options, started_s, progress)
-    assignment = finish(problem, draft, spend_spare_capacity=options.spare_capacity == "weakest")
-    final = assignment.draft()
-    solution = Solution(
-        _status(problem, final, bound),
-        final.open_options,
-        final.links,
-        bound if bound < math.inf else 0.0,
-        stop_reason,
-    )
-    if found := faults(table, solution, options.max_aps):
-        raise RuntimeError(f"the solver's plan fails its check: {'; '.join(found[:5])}")
+    try:
+        solution = _conclude(problem, options, draft, bound, stop_reason)
+    except KeyboardInterrupt:  # the plan is in hand, so this is the moment least worth losing it
+        solution = _conclude(problem, options, draft, bound, "interrupted")
     if progress is not None:
         progress(len(solution.open_options), solution.lower_bound)
+    return solution
+
+
+def _conclude(
+    problem: Problem, options: SolveOptions, draft: Draft, bound: float, stop_reason: StopReason
+) -> Solution:
+    final = finish(problem, draft, spend_spare_capacity=options.spare_capacity == "weakest").draft()
+    status, lower_bound = _status(problem, final, bound), float(bound) if bound < math.inf else 0.0
+    solution = Solution(status, final.open_options, final.links, lower_bound, stop_reason)
+    if found := faults(problem.table, solution, options.max_aps):
+        raise RuntimeError(f"the solver's plan fails its check: {'; '.join(found[:5])}")
     return solution
 
 
@@ -77,4 +81,4 @@ def _status(problem: Problem, draft: Draft, bound: float) -> Status:
         return "infeasible"
     if not draft.complete:
         return "unknown"
-    return "optimal" if draft.cost <= bound + problem.cost_step / 2 else "feasible"
+    return "optimal" if problem.is_proven(draft.cost, bound) else "feasible"

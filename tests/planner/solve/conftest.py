@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 from mmsim.planner.table import CoverageTable, Demand
 
 
+@cache
 def _random_table(seed, *, users=4, sites=5, cells=7, costs=False, installed=False, steering=False, laws=1):
     rng = np.random.default_rng(seed)
     option_site = np.repeat(np.arange(sites), rng.integers(1, 3, sites) if steering else 1)
@@ -62,6 +64,7 @@ def _plans(table, goals, max_aps):
             yield sum(table.cost[site] for site in opened), links
 
 
+@cache
 def _brute_force(table, max_aps=None, margin=0.0):
     """The cost and fewest links of the cheapest plan that gives all their most, and the most users served."""
     targets = np.array([demand.target + margin for demand in table.demands])

@@ -16,7 +16,7 @@ FEATURES = {
     "installed": {"installed": True, "costs": True},
     "steering": {"steering": True, "sites": 4, "installed": True},
     "laws": {"laws": 3},
-    "samples": {"cells": 150, "users": 3},
+    "samples": {"cells": 66, "users": 3, "sites": 4},
 }
 
 
