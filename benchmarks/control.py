@@ -11,6 +11,7 @@ from mmsim.analysis.results import analyze
 from mmsim.planner.planning import make_plan
 from mmsim.scenario.load import build_scenario
 from mmsim.scenario.source import ScenarioSource
+from mmsim.simulation.control.change import users_left_short
 from mmsim.simulation.simulate import simulate
 
 ROOT = Path(__file__).parents[1]
@@ -30,31 +31,36 @@ TURNERS = {
 }
 
 
-def foresight(source, first_plan):
+def foresight(source, first_plan, same_aps):
     """A policy that has, from the instant of each event, the plan made from the true law that follows it."""
     turn, failure = source.keys["events"]
-    turned = {"users.orientation": turn["orientation"]}
-    working = [name for name in source.keys["access_points"]["installed"] if name != failure["fail"]]
-    failed = {"access_points.installed": working, "access_points.forbidden": [failure["fail"]]}
-    plans = {
-        0: first_plan,
-        turn["at_s"]: make_plan(build_scenario(source, turned)),
-        failure["at_s"]: make_plan(build_scenario(source, turned | failed)),
-    }
+    in_use = [access_point.id for access_point in first_plan.access_points]
+    others = [name for name in build_scenario(source).venue.sites.id.tolist() if name not in in_use]
+    installed = in_use if same_aps else source.keys["access_points"]["installed"]
+    plans = {}
+    for event, down in ((turn, []), (failure, [failure["fail"]])):
+        overrides = {
+            "users.orientation": turn["orientation"],
+            "access_points.installed": [name for name in installed if name not in down],
+            "access_points.forbidden": sorted({*down, *others}) if same_aps else down,
+        }
+        plans[event["at_s"]] = make_plan(build_scenario(source, overrides))
     return lambda situation: plans.get(situation.time_s)
 
 
 def print_two_stages(trace, replications):
     source = ScenarioSource.read(TWO_STAGES)
     plan = make_plan(build_scenario(source))
-    at_once = {"period_s": 100, "delay_s": 0, "alarms": False, "on_failure": False}
+    at_once = {"period_s": 100, "delay_s": 0, "alarms": False, "on_failure": False, "on_arrival": False}
     results = {}
-    for name, overrides, policy in (
-        ("static", {"control.replan": "never"}, None),
-        ("reassign", {"control.replan": "reassign"}, None),
-        ("redeploy", {"control.replan": "redeploy"}, None),
-        ("all-knowing", {f"control.{key}": value for key, value in at_once.items()}, foresight(source, plan)),
+    for name, control, policy in (
+        ("static", {"replan": "never"}, None),
+        ("reassign", {"replan": "reassign"}, None),
+        ("all-knowing, same APs", at_once, foresight(source, plan, same_aps=True)),
+        ("redeploy", {"replan": "redeploy"}, None),
+        ("all-knowing", at_once, foresight(source, plan, same_aps=False)),
     ):
+        overrides = {f"control.{key}": value for key, value in control.items()}
         scenario = build_scenario(source, overrides | {"simulation.replications": replications})
         simulate(scenario, plan, trace, policy=policy, workers=1)
         results[name] = analyze(trace)
@@ -124,7 +130,7 @@ def print_replan_time(trace):
 
     print(f"\n| Planning for {len(plan.users)} users | CPU s | Share of the first plan's | APs | Short |")
     print("|---|--:|--:|--:|--:|")
-    print(f"| First plan | {first_plan_s:.2f} | 1.00 | {plan.ap_count} | {_short(plan)} |")
+    print(f"| First plan | {first_plan_s:.2f} | 1.00 | {plan.ap_count} | {users_left_short(plan)} |")
 
     def time_both(situation):
         after = "a failure" if situation.cause == "failure" else "a turn"
@@ -133,14 +139,10 @@ def print_replan_time(trace):
             started = time.process_time()
             new = method()
             spent_s = time.process_time() - started
-            cells = f"{spent_s:.2f} | {spent_s / first_plan_s:.2f} | {new.ap_count} | {_short(new)}"
+            cells = f"{spent_s:.2f} | {spent_s / first_plan_s:.2f} | {new.ap_count} | {users_left_short(new)}"
             print(f"| {method.__name__} after {after} | {cells} |")
 
     simulate(scenario, plan, trace, policy=time_both, workers=1)
-
-
-def _short(plan):
-    return sum(user.shortfall is not None for user in plan.users)
 
 
 def main():

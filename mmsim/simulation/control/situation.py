@@ -12,6 +12,7 @@ from mmsim.planner.plan import Plan
 from mmsim.scenario.control import ControlSettings
 from mmsim.scenario.venue import Venue
 from mmsim.simulation.block import Block
+from mmsim.simulation.control.change import users_left_short
 from mmsim.simulation.control.window import coverage_under
 
 _MOST_TRACED_SAMPLES = 200
@@ -75,13 +76,21 @@ class Situation:
         return self._replan(~self._means.venue.sites.forbidden, redeploy=True)
 
     def _replan(self, sites: Bools, redeploy: bool) -> Plan:
+        """Where room is short, nobody is given up for the sake of other users' margin."""
+        margin = self._means.settings.margin
+        plan = self._solve(sites, redeploy, margin)
+        if margin and any(user.shortfall and user.shortfall.cause == "load" for user in plan.users):
+            return min(plan, self._solve(sites, redeploy, 0.0), key=users_left_short)
+        return plan
+
+    def _solve(self, sites: Bools, redeploy: bool, margin: float) -> Plan:
         from mmsim.planner.replan import replan
 
         means, seen = self._means, _thinned(self._seen)
         users = means.venue.users
         # A window is too noisy to overrule links that nothing speaks against: they need only do as well as
         # they did. Otherwise one failure would upset every user who is planned close to beta.
-        as_before = (coverage_under(self.plan, means.venue, seen, self._down) - means.settings.margin).clip(0)
+        as_before = (coverage_under(self.plan, means.venue, seen, self._down) - margin).clip(0)
         asked = np.where(self._doubted, users.beta, np.minimum(users.beta, as_before))
         plan = replan(
             replace(means.venue, users=replace(users, beta=asked)),
@@ -91,7 +100,7 @@ class Situation:
             redeploy=redeploy,
             crowd_xy=seen.crowd_xy,
             boresight_choices_deg=means.boresight_choices_deg,
-            margin=means.settings.margin,
+            margin=margin,
             work_limit=means.settings.work_limit,
             seed=means.seed,
         )
