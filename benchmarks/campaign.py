@@ -108,13 +108,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="a few layouts, and 2,000 small runs")
     parser.add_argument("--only", choices=["paper", "small"])
+    parser.add_argument("--small-runs", type=int, default=100_000, help="how many; default 100,000")
     options = parser.parse_args()
     print("| Campaign | Runs | Workers | Time (s) | Speed | Parent (MB) | Worker (MB) |")
     print("|---|--:|--:|--:|---|--:|--:|")
     with tempfile.TemporaryDirectory() as name:
         parts = {
             "paper": paper_rows(Path(name), *((3, 2) if options.quick else (200, 30))),
-            "small": small_rows(Path(name), 2_000 if options.quick else 100_000),
+            "small": small_rows(Path(name), 2_000 if options.quick else options.small_runs),
         }
         for part in [options.only] if options.only else parts:
             for label, runs, workers, cost, ratio in parts[part]:
