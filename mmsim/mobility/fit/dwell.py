@@ -92,7 +92,7 @@ def _newcomer_weights(own_weights: Floats, directions_deg: Floats, spacing_deg: 
     """The mean weights, blended with blurred ones as best predicts each person from the others.
 
     A direction that a few people happened to avoid is not safe from the next, and a planner would leave
-    just that direction uncovered. Targets that most people favour are left as they are.
+    just that direction uncovered. Targets that most people favour are not blurred.
     """
     people, targets = own_weights.shape
     apart = wrap_deg(directions_deg[:, None] - directions_deg) / spacing_deg
@@ -104,7 +104,8 @@ def _newcomer_weights(own_weights: Floats, directions_deg: Floats, spacing_deg: 
     blend = np.full(len(guesses), 1 / len(guesses))
     for _ in range(_ROUNDS):
         blend *= (guesses * own_weights / np.tensordot(blend, guesses, 1)).sum(axis=(1, 2)) / people
-    return blend @ (own_weights.mean(axis=0) @ blurs)
+    # As in Jeffreys' rule for a proportion, half a person who weighs all targets alike joins those seen.
+    return (blend @ (own_weights.sum(axis=0) @ blurs) + 0.5 / targets) / (people + 0.5)
 
 
 def _weight_spread(
