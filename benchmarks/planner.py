@@ -6,7 +6,6 @@ Each plan is a process of its own, timed from start to exit, with the kernels al
 import argparse
 import heapq
 import json
-import subprocess
 import sys
 import tempfile
 import time
@@ -24,6 +23,9 @@ STORED = ("room", "hall", "terminal", "expo", "arena")
 QUICK = ("room", "hall", "corridor")
 # Beyond this many possible links, PuLP needs minutes and gigabytes just to write the programme.
 PROGRAMME_LINKS = 100_000
+
+COLUMNS = ["Venue", "Users x sites", "Status", "APs", "Bound", "Gap", "Time", "Memory"]
+COLUMNS += ["Paper's MILP: APs (bound)", "Greedy: APs"]
 
 FREE = '{ model = "uniform" }'
 FACING = '{ model = "von_mises", kappa = 2.0 }'
@@ -139,10 +141,7 @@ def main():
     if unknown := set(arguments.venues) - {*STORED, *GENERATED}:
         parser.error(f"unknown venue: {', '.join(sorted(unknown))}")
     plan(VENUES / "hall" / "scenario.toml", "auto", 60)  # compiles the kernels
-    print(
-        "| Venue | Users x sites | Status | APs | Bound | Gap | Time | Memory | Paper's MILP: APs (bound) | Greedy |"
-    )
-    print("|---" * 10 + "|")
+    print(f"| {' | '.join(COLUMNS)} |\n" + "|---" * len(COLUMNS) + "|")
     with tempfile.TemporaryDirectory() as folder:
         for name in arguments.venues or (QUICK if arguments.quick else [*STORED, *GENERATED]):
             file = VENUES / name / "scenario.toml" if name in STORED else generate(name, Path(folder))

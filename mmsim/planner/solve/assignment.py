@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mmsim.arrays import Bools, Floats, Ints
+from mmsim.arrays import Bools, Ints
 from mmsim.planner.solve.problem import Draft, Problem, coverage_of
 
 _LEAST_GAIN = 1e-12
@@ -46,10 +46,10 @@ class Assignment:
 
     def close_idle(self) -> None:
         """Close what nobody uses, and open what is installed."""
-        for option in np.flatnonzero(self.is_open & (self.room == self.problem.option_capacity)):
+        for option in np.flatnonzero(self.is_open & (self.room == self.problem.option_capacity)).tolist():
             if not self._installed[option]:
                 self.close(option)
-        for option in np.flatnonzero(self._installed):
+        for option in np.flatnonzero(self._installed).tolist():
             if self.site_is_free[option]:
                 self.open(option)
 
@@ -106,7 +106,7 @@ class Assignment:
         covered = demand.clear[self.rows[user]].any(axis=0)
         widened = demand.clear[rows] | covered
         coverage = coverage_of(demand, widened)
-        gain: Floats = coverage - coverage_of(demand, covered)
+        gain = np.subtract(coverage, coverage_of(demand, covered))
         if len(demand.probability) > 1:
             # The deciding law may gain only from a second link, so the other laws break ties.
             gain = gain + 1e-3 * ((widened ^ covered) @ demand.probability.mean(axis=0))

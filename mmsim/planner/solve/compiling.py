@@ -17,15 +17,15 @@ from numba import njit, types
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-_NO_ALLOCATION = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_NO_ALLOCATION: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 # Called from Python.
-kernel = njit(cache=True, nogil=True, **_NO_ALLOCATION)
+kernel: Any = njit(cache=True, nogil=True, **_NO_ALLOCATION)
 # Called from kernels only, and cached as part of them.
-inner = njit(no_cpython_wrapper=True, **_NO_ALLOCATION)
-inlined = njit(no_cpython_wrapper=True, forceinline=True, **_NO_ALLOCATION)
+inner: Any = njit(**_NO_ALLOCATION | {"no_cpython_wrapper": True})
+inlined: Any = njit(**_NO_ALLOCATION | {"no_cpython_wrapper": True, "forceinline": True})
 # For a large function with one caller: numba would otherwise compile all that it calls once more.
-spliced = njit(inline="always")
+spliced: Any = njit(inline="always")
 
 
 class _Span(types.Type):
@@ -65,8 +65,7 @@ def _set_item(context: Any, builder: Any, call: Any, args: Any) -> Any:
     return context.get_dummy_value()
 
 
-@intrinsic
-def bare(typing_context: Any, arrays: Any) -> Any:
+def _bare(typing_context: Any, arrays: Any) -> Any:
     """The same named tuple with pointers for arrays. They know no length and no negative index."""
     spans = types.NamedTuple([_Span(array.dtype) for array in arrays], arrays.instance_class)
 
@@ -79,3 +78,6 @@ def bare(typing_context: Any, arrays: Any) -> Any:
         return context.make_tuple(builder, spans, pointers)
 
     return spans(arrays), build
+
+
+bare: Any = intrinsic(_bare)

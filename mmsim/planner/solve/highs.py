@@ -120,7 +120,7 @@ class LinearProgramme:
     def __init__(self, costs: Floats) -> None:
         self.iterations = 0
         self._columns = np.arange(len(costs), dtype=np.int32)
-        self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()
         devex = {"simplex_dual_edge_weight_strategy": 1}  # cheap to set up after each change
         for name, value in {"output_flag": False, "threads": 1, "presolve": "off", **devex}.items():
             self._highs.setOptionValue(name, value)

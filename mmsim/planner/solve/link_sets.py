@@ -71,7 +71,7 @@ def count_bits(word: np.uint64) -> int:
 
 @inlined
 def lowest_bit(word: np.uint64) -> int:
-    return np.int64(trailing_zeros(word))  # type: ignore[return-value]
+    return np.int64(trailing_zeros(word))  # type: ignore[return-value, call-arg]
 
 
 @inlined

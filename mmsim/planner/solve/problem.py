@@ -21,7 +21,7 @@ from mmsim.planner.table import COVERAGE_TOLERANCE, CoverageTable, Demand, Solut
 _COST_RESOLUTION = 1e-6
 
 
-def coverage_of(demand: Demand, covered: Bools) -> Floats:
+def coverage_of(demand: Demand, covered: Bools | np.bool_) -> Floats:
     """The coverage given by each set of cells, which lie along the last axis."""
     if len(demand.probability) == 1:
         return covered @ demand.probability[0]

@@ -27,10 +27,11 @@ from mmsim.planner.solve.problem import Draft, Problem
 from mmsim.planner.solve.race import Race
 
 # Energies, in units of a link's least price.
-_BID_MARGIN, _BID_STEP, _PRICE_STEP, _TEMPERATURE = 4.0, 1.0, 0.002, 3.0
+_BID_MARGIN, _BID_STEP, _PRICE_STEP, _TEMPERATURE = 8.0, 0.5, 0.002, 1.0
 _EQUAL_BID, _RATIONING_PRICE_STEP = 30.0, 0.05
 _DISLOYALTY = 0.5
-_FIRST_EPOCH = 8  # stretches
+_FIRST_EPOCH, _SHORTEST_ATTEMPT = 8, 4  # stretches
+_CALMING = 0.5  # the share of what bids have gained that a retreat takes back
 
 
 class Search:
@@ -41,7 +42,8 @@ class Search:
         self.market = _new_market(race.problem, packed, race.options.seed)
         self.totals = self.market.totals[0]
         self.stretch = max(10 * len(packed.slot), min(1000 * len(packed.slot), 500_000))  # operations
-        self.stretches = 0
+        self.stretches = self.stuck_for = 0
+        self.attempt, self.is_retreating = 1, False
         self.best, self.improved_at = race.best, 0.0
         self._adopt(race.best)
 
@@ -84,17 +86,33 @@ class Search:
         self.totals["temperature"] = 0.3 * bid * (1 - done) ** 2
 
     def _cut_cost(self, until: int) -> Draft | None:
-        seller, option_cost = self.market.seller, self.problem.option_cost
+        problem, seller = self.problem, self.market.seller
         cost, cheapest = self.best.cost, None
-        seller["weight"] = option_cost / self.problem.typical_cost
-        while not self.problem.is_proven(cost, self.race.bound):
+        seller["weight"] = problem.option_cost / problem.typical_cost
+        self._retreat_if_stuck()
+        while not problem.is_proven(cost, self.race.bound):
             self.totals["weight"] = seller["weight"][seller["open_at"] >= 0].sum()
-            self.totals["budget"] = (cost - self.problem.cost_step / 2) / self.problem.typical_cost
+            budget = cost + (0.5 if self.is_retreating else -0.5) * problem.cost_step
+            self.totals["budget"] = budget / problem.typical_cost
             moves.search(self.packed, self.bench, self.market, until)
             if self.totals["short"] or self.totals["overload"]:
                 break
-            cost, cheapest = option_cost[seller["open_at"] >= 0].sum(), _copy(self.market)
+            self.is_retreating, self.stuck_for = False, 0
+            if (reached := problem.option_cost[seller["open_at"] >= 0].sum()) < cost:
+                cost, cheapest = reached, _copy(self.market)
         return None if cheapest is None else self._draft(cheapest)
+
+    def _retreat_if_stuck(self) -> None:
+        """Go back to the best cost with calmer bids, so that the next attempt closes another AP.
+
+        Bids that rise for long in one hard spot draw APs from everywhere else. Most attempts are
+        short; every second one is twice as long, every fourth four times, and so on.
+        """
+        self.stuck_for += 1
+        if self.stuck_for > _SHORTEST_ATTEMPT * (self.attempt & -self.attempt):
+            self.is_retreating, self.stuck_for, self.attempt = True, 0, self.attempt + 1
+            buyer = self.market.buyer
+            buyer["bid"] -= _CALMING * (buyer["bid"] - buyer["base_bid"])
 
     def _serve_more(self, until: int) -> Draft | None:
         # Epochs double in length. Each insists for its first half, and rations for its second.

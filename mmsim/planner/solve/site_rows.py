@@ -117,7 +117,7 @@ class RowPool:
         before = len(self.rows)
         for row in rows:
             if not len(row.options):  # no plan passes it, but sums need a term
-                row = Row.counting(np.zeros(1), weight=0.0)
+                row = Row.counting(np.zeros(1, int), weight=0.0)
             key = (row.options.tobytes(), row.weights.tobytes(), row.least)
             if key not in self._known:
                 self._known.add(key)

@@ -68,7 +68,7 @@ class SiteTree:
             return  # the bound so far stands
 
     def _solve_root(self) -> float:
-        rows = []
+        rows: list[Row] = []
         for demand, goal in self.users:
             self._spend(3e-4)
             rows += map(Row.counting, gap_rows(demand, goal))

@@ -6,6 +6,8 @@ much. Most moves strand more users than they serve, which a quick look at covera
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from mmsim.planner.solve.compiling import inlined, inner, spliced
@@ -23,7 +25,8 @@ from mmsim.planner.solve.market import (
 from mmsim.planner.solve.packed import Packed
 
 # Typed, because numba compiles a function anew for each plain constant that is passed to it.
-NONE, YES, NO = np.int64(-1), np.bool_(True), np.bool_(False)
+NONE: Any = np.int64(-1)
+YES, NO = np.bool_(True), np.bool_(False)
 _REJECTED = 1e30
 # The share of an opened AP's takings that users might save by moving to it.
 _HOPED_SAVING = 0.15
