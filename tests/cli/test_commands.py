@@ -90,12 +90,12 @@ def test_results_are_replaced_only_by_force(mmsim_cli, starter):
         (["plan", "venue", "-o", "venue/scenario.toml/plan.json"], "scenario.toml"),
         (["run", "venue", "-o", "venue/scenario.toml"], "cannot be written"),
         (["run", "venue", "-o", "out", "--set", 'events=[{at_s=1,fail="ap99"}]'], "ap99"),
-        (["validate", "venue", "--plan", "venue/scenario.toml", "-o", "out"], "x_m"),
+        (["validate", "venue", "--plan", "venue/scenario.toml", "-o", "out"], "scenario.toml: line"),
         (["analyze", "venue/scenario.toml"], "trace"),
         (["compare", "one.h5"], "two"),
         (["fit", "*.csv"], "no file matches"),
         (["init", "new", "--example", "hal"], "Did you mean 'hall'?"),
-        (["campaign", "venue/scenario.toml", "-o", "out"], "unknown key"),
+        (["campaign", "venue/scenario.toml", "-o", "out"], "not a campaign"),
     ],
 )
 def test_bad_input_gets_one_line_and_status_2(mmsim_cli, starter, arguments, message):
