@@ -18,12 +18,13 @@ from numba.core.typing.templates import AbstractTemplate, infer_global, signatur
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 _NO_ALLOCATION: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_NO_WRAPPER: dict[str, Any] = {"no_cpython_wrapper": True, **_NO_ALLOCATION}
 
 # Called from Python.
 kernel: Any = njit(cache=True, nogil=True, **_NO_ALLOCATION)
 # Called from kernels only, and cached as part of them.
-inner: Any = njit(**_NO_ALLOCATION | {"no_cpython_wrapper": True})
-inlined: Any = njit(**_NO_ALLOCATION | {"no_cpython_wrapper": True, "forceinline": True})
+inner: Any = njit(**_NO_WRAPPER)
+inlined: Any = njit(forceinline=True, **_NO_WRAPPER)
 # For a large function with one caller: numba would otherwise compile all that it calls once more.
 spliced: Any = njit(inline="always")
 

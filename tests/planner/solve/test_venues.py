@@ -13,12 +13,14 @@ from scipy.optimize import linprog
 
 from mmsim.planner.solve import large
 from mmsim.planner.solve.assignment import first_fit
+from mmsim.planner.solve.enumeration import Enumeration
 from mmsim.planner.solve.lagrangian import Lagrangian
 from mmsim.planner.solve.link_sets import count_fewest_links, new_bench
 from mmsim.planner.solve.options import SolveOptions
 from mmsim.planner.solve.packed import pack
 from mmsim.planner.solve.problem import Problem
 from mmsim.planner.solve.race import Race
+from mmsim.planner.solve.site_rows import overload_rows
 from mmsim.planner.solve.site_tree import SiteTree
 from mmsim.planner.solve.solve import solve
 
@@ -79,6 +81,26 @@ def test_the_site_tree_proves_the_optimum_when_capacity_is_ample(costs, random_t
         race, packed = prepared(table)
         SiteTree(race, packed.user["fewest"], 5).prove()
         assert race.bound == pytest.approx(solve(table, SolveOptions()).lower_bound, abs=2e-3)
+
+
+def test_an_overload_row_cuts_off_its_sites_and_no_plan(random_table):
+    cuts = 0
+    for seed in range(1, 30):
+        table = random_table(seed, users=6, sites=8)
+        problem = Problem.of(table, SolveOptions())
+        rng = np.random.default_rng(seed)
+        for is_open in rng.random((6, 8)) < 0.6:
+            opened = np.flatnonzero(is_open)
+            if any(d.coverage(opened) < goal for d, goal in zip(table.demands, problem.goal, strict=True)):
+                continue
+            for row in overload_rows(problem, is_open):
+                # With the row's weights for costs, the cheapest plan is the one that passes it least.
+                priced = replace(table, cost=np.bincount(row.options, row.weights, 8).astype(float))
+                cheapest = Enumeration(Problem.of(priced, SolveOptions()), 0).solve(least_load=False)
+                assert not cheapest.complete or cheapest.cost >= row.least - 1e-9
+                assert not is_open[row.options].any()
+                cuts += 1
+    assert cuts >= 10
 
 
 @pytest.mark.parametrize("capacity", [2, 4, 12])
