@@ -120,12 +120,12 @@ class LinearProgramme:
     def __init__(self, costs: Floats) -> None:
         self.iterations = 0
         self._columns = np.arange(len(costs), dtype=np.int32)
-        self._highs: Any = highspy.Highs()
-        devex = {"simplex_dual_edge_weight_strategy": 1}  # cheap to set up after each change
+        self._highs = highspy.Highs()
+        devex: dict[str, Any] = {"simplex_dual_edge_weight_strategy": 1}  # cheap to set up after each change
         for name, value in {"output_flag": False, "threads": 1, "presolve": "off", **devex}.items():
             self._highs.setOptionValue(name, value)
         self._highs.addVars(len(costs), np.zeros(len(costs)), np.ones(len(costs)))
-        self._highs.changeColsCost(len(costs), self._columns, costs)
+        self._highs.changeColsCost(len(costs), self._columns, costs.astype(float))
 
     def add_row(self, columns: Ints, weights: Floats, least: float) -> None:
         self._highs.addRow(least, math.inf, len(columns), columns.astype(np.int32), weights)
@@ -136,7 +136,7 @@ class LinearProgramme:
     def solve(self, lower: Floats, upper: Floats, cutoff: float) -> Vertex | None:
         """The optimum, or None if it is proven to be above the cutoff or not to exist."""
         highs, statuses = self._highs, highspy.HighsModelStatus
-        highs.changeColsBounds(len(lower), self._columns, lower, upper)
+        highs.changeColsBounds(len(lower), self._columns, lower.astype(float), upper.astype(float))
         highs.setOptionValue("objective_bound", cutoff)
         highs.run()
         info, status = highs.getInfo(), highs.getModelStatus()

@@ -18,6 +18,8 @@ _ASSIGNMENT_PROGRAMME_LINKS = 300
 _TREE_OPTIONS = 1_000
 # The search runs alone for this much work: easy cases end before HiGHS is even loaded.
 _HEAD_START = 0.05
+# Where sets of links are long, the Lagrangian is slow, and the tree must get its turn.
+_LAGRANGIAN_FIRST_TURN = 5.0
 
 
 def search_and_prove(race: Race) -> None:
@@ -68,7 +70,7 @@ def _prove(race: Race, packed: Packed) -> None:
     problem, fewest_links = race.problem, packed.user["fewest"]
     work_limit = race.work_limit if problem.highest_cost else min(race.work_limit, _patience(race))
     lagrangian = Lagrangian(race, packed)
-    lagrangian.prove(work_limit, least_gain=4e-3)
+    lagrangian.prove(min(work_limit, _LAGRANGIAN_FIRST_TURN), least_gain=4e-3)
     if _is_open(race) and problem.highest_cost and len(problem.option_cost) <= _TREE_OPTIONS:
         from mmsim.planner.solve.site_tree import SiteTree
 

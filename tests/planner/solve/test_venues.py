@@ -85,7 +85,7 @@ def test_the_site_tree_proves_the_optimum_when_capacity_is_ample(costs, random_t
 
 def test_an_overload_row_cuts_off_its_sites_and_no_plan(random_table):
     cuts = 0
-    for seed in range(1, 30):
+    for seed in range(1, 50):
         table = random_table(seed, users=6, sites=8)
         problem = Problem.of(table, SolveOptions())
         rng = np.random.default_rng(seed)
