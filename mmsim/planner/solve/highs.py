@@ -128,7 +128,7 @@ class LinearProgramme:
         self._highs.changeColsCost(len(costs), self._columns, costs.astype(float))
 
     def add_row(self, columns: Ints, weights: Floats, least: float) -> None:
-        self._highs.addRow(least, math.inf, len(columns), columns.astype(np.int32), weights)
+        self._highs.addRow(least, math.inf, len(columns), columns.astype(np.int32), weights.astype(float))
 
     def delete_rows(self, rows: Ints) -> None:
         self._highs.deleteRows(len(rows), rows.astype(np.int32))
