@@ -11,7 +11,8 @@ if TYPE_CHECKING:
     from mmsim.analysis.records import Results
     from mmsim.planner.plan import Plan
 
-_ROWS = 10
+_USERS = 12
+_SHORTFALLS = 6
 _MOST_APS = 30
 _VERDICTS_WORST_FIRST = ("violated", "inconclusive", "met")
 
@@ -25,7 +26,7 @@ def show_plan(plan: Plan) -> None:
         ]
         print_table(("AP", "x (m)", "y (m)", "height (m)", "boresight (deg)", "load"), rows)
         _say_rest(plan.access_points, _MOST_APS, "APs")
-    weakest = sorted(plan.users, key=lambda user: user.coverage - user.beta)[:_ROWS]
+    weakest = sorted(plan.users, key=lambda user: user.coverage - user.beta)[:_USERS]
     print_table(
         ("weakest users", "beta", "coverage", "APs"),
         [
@@ -33,6 +34,7 @@ def show_plan(plan: Plan) -> None:
             for user in weakest
         ],
     )
+    _say_rest(plan.users, _USERS, "users")
     _show_shortfalls(plan)
 
 
@@ -54,11 +56,11 @@ def show_results(results: Results) -> None:
             figure(user.mean_outage_s, ".2f"),
             user.verdict,
         )
-        for user in weakest[:_ROWS]
+        for user in weakest[:_USERS]
     ]
     header = ("user", "beta", "planned", "realized", "95% interval", "outages/min", "mean (s)", "verdict")
     print_table(header, rows)
-    _say_rest(weakest, _ROWS, "users, with more margin,")
+    _say_rest(weakest, _USERS, "users")
     if len(results.periods) > 1:
         _show_periods(results)
     _show_service(results)
@@ -91,15 +93,14 @@ def _show_shortfalls(plan: Plan) -> None:
     short = sorted(
         (user for user in plan.users if user.shortfall), key=lambda user: user.coverage - user.beta
     )
-    for user in short[:_ROWS]:
+    for user in short[:_SHORTFALLS]:
         assert user.shortfall is not None
         say(f"  {user.id}: {user.shortfall.explanation}")
-    _say_rest(short, _ROWS, "users left short")
+    _say_rest(short, _SHORTFALLS, "users left short")
     if site := plan.suggested_site:
-        say(
-            f"One more site would help most at ({site.x_m:.1f}, {site.y_m:.1f}), {site.height_m:g} m up: "
-            f"it would bring {site.users_gained:,} of these {len(short):,} to beta."
-        )
+        place = f"({site.x_m:.1f}, {site.y_m:.1f}), {site.height_m:g} m up"
+        gain = f"bring {site.users_gained:,} of them" if site.users_gained else "help, but bring none of them"
+        say(f"The best place for one more site is {place}: it would {gain} to beta.")
 
 
 def _show_periods(results: Results) -> None:
@@ -121,8 +122,8 @@ def _show_service(results: Results) -> None:
     totals = results.totals
     if totals.alarms or totals.replans:
         say(
-            f"Per replication: {totals.alarms:.3g} alarms, {totals.replans:.3g} replans, "
-            f"{totals.links_changed:,.0f} links changed, {totals.ap_hours:.3g} AP-hours."
+            f"Per replication: alarms {totals.alarms:,.1f}, replans {totals.replans:,.1f}, "
+            f"links changed {totals.links_changed:,.0f}, AP-hours {totals.ap_hours:,.2f}."
         )
     if totals.availability is not None and totals.availability != totals.coverage:
         say(
@@ -134,4 +135,4 @@ def _show_service(results: Results) -> None:
 
 def _say_rest(rows: Sequence[object], shown: int, what: str) -> None:
     if len(rows) > shown:
-        say(f"{len(rows) - shown:,} more {what} are listed by --json.")
+        say(f"--json lists all {len(rows):,} {what}.")
