@@ -109,7 +109,8 @@ def _directions(spans: list[tuple[float, float]], heading_deg: Floats, weight: F
         return "In every direction"
     if len(spans) > 1 and spans[0][0] == 0 and spans[-1][1] == 360:
         spans = [*spans[1:-1], (spans[-1][0], spans[0][1] + 360)]
-    held = {span: weight[(heading_deg - span[0]) % 360 <= span[1] - span[0]].sum() for span in spans}
-    heaviest = sorted((span for span in spans if held[span] > 0), key=held.__getitem__, reverse=True)[:3]
+    start_deg, end_deg = np.reshape(spans, (-1, 2)).T[:, :, None]
+    held = ((heading_deg - start_deg) % 360 <= end_deg - start_deg) @ weight
+    heaviest = [spans[index] for index in np.argsort(-held, kind="stable")[:3] if held[index] > 0]
     named = [f"{round(start) % 360} to {round(end) % 360}" for start, end in heaviest]
     return f"When facing {' or '.join(named)} degrees" if named else ""
