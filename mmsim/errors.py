@@ -1,8 +1,9 @@
-"""The one error that blames the input rather than the program."""
+"""The one error that blames the input rather than the program, and words that messages share."""
 
 from __future__ import annotations
 
 import difflib
+import os
 from collections.abc import Iterable
 from os import PathLike
 
@@ -35,3 +36,23 @@ def suggest(name: str, valid: Iterable[str]) -> str:
         return f"Did you mean '{nearest[0]}'?"
     shown = ", ".join(choices[:24]) + (", ..." if len(choices) > 24 else "")
     return f"Choose from: {shown}."
+
+
+def refuse_newer_format(
+    version: object, newest: int, *, file: str | PathLike[str] = "", place: str = ""
+) -> None:
+    """A version that is no whole number is left for the reader of the format to refuse."""
+    if isinstance(version, int) and version > newest:
+        cause = f"format version {version} is newer than this mmsim, which reads up to {newest}"
+        raise InputError(cause, file=file, place=place, cure="Upgrade mmsim.")
+
+
+def unwritable(file: str | PathLike[str], error: OSError, cure: str) -> InputError:
+    # From errno, as HDF5 puts a whole diagnosis in strerror.
+    reason = os.strerror(error.errno) if error.errno else error
+    return InputError(f"cannot be written ({reason})", file=file, cure=cure)
+
+
+def counted(count: int, thing: str) -> str:
+    """As in "1 user" and "1,200 users"."""
+    return f"{count:,} {thing}{'' if count == 1 else 's'}"

@@ -15,6 +15,13 @@ import threading
 from collections.abc import Callable, Mapping
 from typing import IO, Any
 
+from mmsim.errors import InputError
+
+
+def check_workers(workers: int | None) -> None:
+    if workers is not None and workers < 1:
+        raise InputError(f"{workers} workers cannot run anything", cure="Ask for one or more.")
+
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -78,6 +78,8 @@ class Totals(Record):
 
 
 class Results(Record):
+    """Whether the promise held: the verdict and advice, with figures by user, AP and period."""
+
     verdict: Verdict
     summary: str = Field(description="The verdict in one sentence.")
     advice: str = Field(description="What to do about it.")

@@ -11,6 +11,7 @@ import numpy as np
 from mmsim.analysis.records import PeriodResult, UserResult
 from mmsim.analysis.selection import Selection
 from mmsim.analysis.verdicts import Judgement, Verdict
+from mmsim.errors import counted
 from mmsim.trace.parts import unfinished_runs
 
 _REMEDIES = {
@@ -34,7 +35,7 @@ def summary(verdict: Verdict, users: Sequence[UserResult]) -> str:
     concerned = [user for user in seen if user.verdict == verdict]
     weakest = min(concerned, key=lambda user: (user.coverage or 0) - user.beta)
     figures = f"{weakest.id}, has line of sight {weakest.coverage:.1%} of the time against {weakest.beta:.1%}"
-    share = f"{len(concerned):,} of {_count(len(seen), 'user')}"
+    share = f"{len(concerned):,} of {counted(len(seen), 'user')}"
     if verdict == "met":
         return f"The guarantee is met for every user; the weakest, {figures}."
     if verdict == "violated":
@@ -57,7 +58,7 @@ def advice(verdict: Verdict, users: Sequence[UserResult], periods: Sequence[Peri
         return "Choose a window in which users are present."
     window_s = periods[-1].end_s - periods[0].start_s
     half, every = (math.ceil(need_s / window_s) for need_s in (needs_s[(len(needs_s) - 1) // 2], needs_s[-1]))
-    cost = f"About {_count(_rounded(every), 'more replication')} of {window_s:g} s should decide"
+    cost = f"About {counted(_rounded(every), 'more replication')} of {window_s:g} s should decide"
     if _rounded(half) < _rounded(every):
         cost += f" all of them, and {_rounded(half):,} half of them"
     return (
@@ -86,7 +87,7 @@ def _remedies(violated: Sequence[UserResult]) -> Iterator[str]:
         )
     for cause, count in Counter(user.main_cause for user in promised).most_common(2):
         if cause in _REMEDIES:
-            yield f"{_count(count, 'user')} {_REMEDIES[cause]}."
+            yield f"{counted(count, 'user')} {_REMEDIES[cause]}."
 
 
 def _about_the_trace(selection: Selection) -> Iterator[str]:
@@ -120,11 +121,7 @@ def _about_the_users(selection: Selection, judgement: Judgement) -> Iterator[str
     }
     for words, concerned in remarks.items():
         if concerned.any():
-            yield words.format(_count(int(concerned.sum()), "user"))
-
-
-def _count(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'' if number == 1 else 's'}"
+            yield words.format(counted(int(concerned.sum()), "user"))
 
 
 def _rounded(number: int) -> int:

@@ -20,9 +20,9 @@ from mmsim.campaign.points import run_name
 from mmsim.campaign.precision import runs_wanted
 from mmsim.campaign.results import CampaignResults
 from mmsim.campaign.store import DISK_CURE, Result, Store, open_store
-from mmsim.errors import InputError
+from mmsim.errors import InputError, unwritable
 from mmsim.files.outputs import locked
-from mmsim.processes import usable_cores
+from mmsim.processes import check_workers, usable_cores
 
 Progress = Callable[[int, int], None]  # runs done, runs in all
 
@@ -48,8 +48,7 @@ def run_campaign(
     """
     if scheduler is not None and workers is not None:
         raise InputError("a cluster has workers of its own", cure="Give either --workers or --scheduler.")
-    if workers is not None and workers < 1:
-        raise InputError(f"{workers} workers cannot run anything", cure="Ask for one or more.")
+    check_workers(workers)
     campaign, folder = read_campaign(file, overrides), Path(folder)
     with locked(folder), _blaming_the_disk(folder):
         # The executor comes first: a wrong address must not cost the results that force would replace.
@@ -74,8 +73,7 @@ def _blaming_the_disk(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        cause = f"cannot be written ({error.strerror or error})"
-        raise InputError(cause, file=folder, cure=DISK_CURE) from None
+        raise unwritable(folder, error, DISK_CURE) from None
 
 
 class _Sitting:

@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 
 from mmsim import limits
 from mmsim.campaign.metrics import check_metric, metrics_of
-from mmsim.errors import InputError
+from mmsim.errors import InputError, refuse_newer_format
 from mmsim.settings import Settings
 
 CAMPAIGN_FORMAT_VERSION = 1
@@ -66,10 +66,8 @@ class CampaignSettings(Settings):
     @model_validator(mode="before")
     @classmethod
     def _is_a_campaign_of_a_known_format(cls, keys: Any) -> Any:
-        version = keys.get("format_version") if isinstance(keys, dict) else None
-        if isinstance(version, int) and version > CAMPAIGN_FORMAT_VERSION:
-            cause = f"version {version} is newer than this mmsim, which reads up to {CAMPAIGN_FORMAT_VERSION}"
-            raise InputError(cause, place="format_version", cure="Upgrade mmsim.")
+        if isinstance(keys, dict):
+            refuse_newer_format(keys.get("format_version"), CAMPAIGN_FORMAT_VERSION, place="format_version")
         if isinstance(keys, dict) and "venue" in keys and "scenario" not in keys:
             cure = 'A campaign file names it, as in scenario = "scenario.toml", and has a [sweep] table.'
             raise InputError("this is a scenario, not a campaign", cure=cure)

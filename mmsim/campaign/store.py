@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from mmsim.campaign.manifest import Manifest, Point
-from mmsim.errors import InputError
+from mmsim.errors import InputError, refuse_newer_format
 
 STORE_NAME = "campaign.sqlite"
 STORE_FORMAT_VERSION = 1
@@ -105,8 +105,6 @@ def _check_format(connection: sqlite3.Connection, path: Path) -> None:
 
     if pragma("application_id") != _APPLICATION_ID:
         raise InputError("this file holds no campaign", file=path, cure="Choose another folder.")
-    if (version := pragma("user_version")) > STORE_FORMAT_VERSION:
-        cause = f"version {version} is newer than this mmsim, which reads up to {STORE_FORMAT_VERSION}"
-        raise InputError(cause, file=path, cure="Upgrade mmsim.")
+    refuse_newer_format(pragma("user_version"), STORE_FORMAT_VERSION, file=path)
     if pragma("quick_check(1)") != "ok":
         raise sqlite3.DatabaseError("it fails SQLite's check")

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from mmsim.errors import InputError
+from mmsim.errors import InputError, unwritable
 
 _LOCK_NAME = ".mmsim.lock"
 
@@ -38,8 +38,7 @@ def locked(folder: str | os.PathLike[str]) -> Iterator[None]:
         folder.mkdir(parents=True, exist_ok=True)
         lock = (folder / _LOCK_NAME).open("ab")
     except OSError as error:
-        cure = "Name a folder that you can write to."
-        raise InputError(f"cannot be written ({error.strerror})", file=folder, cure=cure) from None
+        raise unwritable(folder, error, "Name a folder that you can write to.") from None
     # The file stays: removing it would let two runs lock two different files of that name.
     with lock:
         if not _acquire(lock.fileno()):

@@ -14,7 +14,7 @@ import numpy as np
 
 from mmsim import limits
 from mmsim.arrays import Bools, Floats
-from mmsim.errors import InputError
+from mmsim.errors import InputError, counted
 from mmsim.files.delimited import SPACES, WIDE_SPACES, read_delimited
 from mmsim.files.inputs import InputFile
 from mmsim.files.labels import PLAIN, UNITS, Label, Unit, parse_label
@@ -100,7 +100,7 @@ class Table:
     def describe_columns(self) -> str:
         named = [f"'{name[:30]}'" for name in self.names if name]
         if not named:
-            return f"The file has {len(self.names)} column{'s' * (len(self.names) != 1)} and no header."
+            return f"The file has {counted(len(self.names), 'column')} and no header."
         return f"The header has {', '.join(named[:24])}{', ...' * (len(named) > 24)}."
 
     def _column(self, name: str) -> int:
@@ -209,7 +209,7 @@ def _fitted(row: list[str], line: int, header: list[str], delimiter: str) -> lis
     width, spaced = len(header), delimiter in (SPACES, WIDE_SPACES)
     # Between spaces, a blank cell leaves no trace of which one it was.
     if any(row[width:]) or spaced:
-        cause = f"this row has {len(row)} cell{'s' * (len(row) != 1)} and the table {width} columns"
+        cause = f"this row has {counted(len(row), 'cell')} and the table {width} columns"
         cure = "Give every column a name and every row a cell for each."
         if spaced:
             cure = "Fill every cell and quote text that holds spaces, or part the cells with commas."

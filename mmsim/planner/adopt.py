@@ -20,7 +20,9 @@ from mmsim.planner.planning import make_plan
 from mmsim.scenario.installed import read_installed, with_access_points
 from mmsim.scenario.planning import PlannerSettings
 from mmsim.scenario.scenario import Scenario
-from mmsim.scenario.terminals import Sites
+from mmsim.scenario.schema import AccessPointSettings
+from mmsim.scenario.terminals import Sites, Users
+from mmsim.scenario.venue import Venue
 
 _SAME_PLACE_M = 0.01
 
@@ -31,23 +33,38 @@ _OTHER_USERS_CURE = (
 
 def adopt(scenario: Scenario, plan: Plan | str | PathLike[str]) -> tuple[Scenario, Plan]:
     """The scenario with a site for every AP of the plan, and the plan for its users."""
-    if isinstance(plan, Plan):
-        return _adopt_plan(scenario, plan)
-    file = InputFile.read(plan)
+    deployment, file = read_deployment(plan)
+    if isinstance(deployment, InputFile):
+        return _adopt_installed(scenario, deployment)
+    walking = [group.name for group in scenario.groups if group.motion.walk is not None]
+    venue, fitted = fit_plan(deployment, scenario.venue, scenario.settings.access_points, walking, file)
+    return replace(scenario, venue=venue), fitted
+
+
+def read_deployment(source: Plan | str | PathLike[str]) -> tuple[Plan | InputFile, str]:
+    """A plan or else a table of installed APs, and the name of its file if it has one."""
+    if isinstance(source, Plan):
+        return source, ""
+    file = InputFile.read(source)
     suffix = Path(file.name).suffix.lower()
-    if suffix != ".json" and (suffix == ".xlsx" or not decode(file).lstrip().startswith("{")):
-        return _adopt_installed(scenario, file)
+    is_plan = suffix == ".json" or (suffix != ".xlsx" and decode(file).lstrip().startswith("{"))
+    return parse_plan(file) if is_plan else file, file.name
+
+
+def fit_plan(
+    plan: Plan, venue: Venue, settings: AccessPointSettings, walking_groups: list[str], file: str
+) -> tuple[Venue, Plan]:
+    """Links and promised coverage stay the plan's own; beta is the venue's."""
     try:
-        return _adopt_plan(scenario, parse_plan(file))
+        users = _same_users(venue.users, walking_groups, plan)
+        sites = _with_aps(venue.sites, settings, plan)
+        return replace(venue, sites=sites), _with_users(plan, users, sites)
     except InputError as error:
-        raise error.within(file=file.name) from None
+        raise error.within(file=file) from None
 
 
-def _adopt_plan(scenario: Scenario, plan: Plan) -> tuple[Scenario, Plan]:
-    """Links and promised coverage stay the plan's own; beta is the scenario's."""
-    users = _same_users(scenario, plan)
-    scenario = _with_aps(scenario, plan)
-    sites, load = scenario.venue.sites, Counter(name for user in users for name in user.access_points)
+def _with_users(plan: Plan, users: list[PlannedUser], sites: Sites) -> Plan:
+    load = Counter(name for user in users for name in user.access_points)
     for number, ap in enumerate(plan.access_points, start=1):
         if load[ap.id] > (most := sites.max_users[sites.row_of[ap.id]]):
             cause = f"AP '{ap.id}' has {load[ap.id]} users, and the scenario's max_users is {most:g}"
@@ -55,22 +72,20 @@ def _adopt_plan(scenario: Scenario, plan: Plan) -> tuple[Scenario, Plan]:
             raise InputError(cause, place=f"access_points[{number}]", cure=cure)
     access_points = [ap.model_copy(update={"load": load[ap.id]}) for ap in plan.access_points]
     changes = {"users": users, "access_points": access_points, "ap_count": len(access_points)}
-    return scenario, plan.model_copy(update=changes)
+    return plan.model_copy(update=changes)
 
 
-def _with_aps(scenario: Scenario, plan: Plan) -> Scenario:
+def _with_aps(sites: Sites, settings: AccessPointSettings, plan: Plan) -> Sites:
     rows = [ap.model_dump(exclude={"load", "own_keys"}) | ap.own_keys for ap in plan.access_points]
-    return with_access_points(scenario, rows) if rows else scenario
+    return with_access_points(sites, settings, rows) if rows else sites
 
 
-def _same_users(scenario: Scenario, plan: Plan) -> list[PlannedUser]:
+def _same_users(users: Users, walking_groups: list[str], plan: Plan) -> list[PlannedUser]:
     """The plan's users in the scenario's order. Where walkers start does not say who they are."""
-    users, planned = scenario.venue.users, {user.id: user for user in plan.users}
+    planned = {user.id: user for user in plan.users}
     if len(planned) != len(users):
         raise _other_users(f"it has {len(planned)} and the scenario has {len(users)}")
-    walks = np.concatenate(
-        [np.full(len(group.rows), group.motion.walk is not None) for group in scenario.groups]
-    )
+    walks = np.isin(users.group, walking_groups)
     same = []
     for row, name in enumerate(users.id.tolist()):
         if (user := planned.get(name)) is None:
@@ -88,10 +103,12 @@ def _other_users(difference: str) -> InputError:
 
 
 def _adopt_installed(scenario: Scenario, file: InputFile) -> tuple[Scenario, Plan]:
-    merged, rows = read_installed(scenario, file)
+    sites, settings = scenario.venue.sites, scenario.settings.access_points
+    listed, rows = read_installed(sites, settings, file)
+    merged = replace(scenario, venue=replace(scenario.venue, sites=listed))
     plan = make_plan(_only_assigning(merged, rows))
     # The plan must describe the same APs when it is read back without the table.
-    listed, otherwise = merged.venue.sites, _with_aps(scenario, plan).venue.sites
+    otherwise = _with_aps(sites, settings, plan)
     access_points = [
         ap.model_copy(update={"own_keys": _differences(listed, otherwise, ap.id)})
         for ap in plan.access_points

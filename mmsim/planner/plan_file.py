@@ -6,7 +6,7 @@ import json
 from os import PathLike
 from pathlib import Path
 
-from mmsim.errors import InputError
+from mmsim.errors import InputError, refuse_newer_format
 from mmsim.files.inputs import InputFile
 from mmsim.files.outputs import replacing
 from mmsim.files.text import decode
@@ -29,10 +29,9 @@ def parse_plan(file: InputFile) -> Plan:
         keys = keys["plan"]
     if not isinstance(keys, dict) or not {"format_version", "access_points"} & keys.keys():
         raise InputError("this is not a plan", file=file.name, cure="Name a plan.json that mmsim wrote.")
-    version = keys.get("format_version")
-    if isinstance(version, int) and version > PLAN_FORMAT_VERSION:
-        cause = f"this plan has format {version}, and this mmsim reads up to {PLAN_FORMAT_VERSION}"
-        raise InputError(cause, file=file.name, place="format_version", cure="Upgrade mmsim.")
+    refuse_newer_format(
+        keys.get("format_version"), PLAN_FORMAT_VERSION, file=file.name, place="format_version"
+    )
     return Plan.parse(keys, file=file.name)
 
 

@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from mmsim.errors import counted
 from mmsim.version import __version__
 
 if TYPE_CHECKING:
@@ -34,10 +35,6 @@ def number(value: float | None, decimals: int = 0, sign: str = "") -> str:
 
 def percent(share: float | None, sign: str = "") -> str:
     return number(None if share is None else 100 * share, 1, sign)
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'' if count == 1 else 's'}"
 
 
 def in_words(cause: str | None) -> str:

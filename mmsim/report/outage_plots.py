@@ -8,8 +8,9 @@ import numpy as np
 
 from mmsim.analysis import outages
 from mmsim.arrays import Floats
+from mmsim.errors import counted
 from mmsim.report import style
-from mmsim.report.markup import counted, in_words
+from mmsim.report.markup import in_words
 from mmsim.report.subject import Subject
 
 if TYPE_CHECKING:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,33 +12,36 @@ from mmsim.arrays import Ints
 from mmsim.files.inputs import InputFile
 from mmsim.scenario.listing import Listing
 from mmsim.scenario.placement import resolve_sites, site_defaults, unique_ids
-from mmsim.scenario.scenario import Scenario
-from mmsim.scenario.schema import SiteKeys
+from mmsim.scenario.schema import AccessPointSettings, SiteKeys
+from mmsim.scenario.terminals import Sites
 
 
-def with_access_points(scenario: Scenario, rows: Sequence[Mapping[str, Any]]) -> Scenario:
-    """The scenario with a site for each row (id, x_m, y_m and any per-site key).
+def with_access_points(
+    sites: Sites, settings: AccessPointSettings, rows: Sequence[Mapping[str, Any]]
+) -> Sites:
+    """The sites, with one for each row (id, x_m, y_m and any per-site key).
 
     A row replaces the site with its id, from which it takes the keys it lacks, or else is appended.
     """
     listing = Listing.of_rows(rows)
     listing.check(SiteKeys)
-    return _merge(scenario, listing, unique_ids(listing, "installed"))[0]
+    return _merge(sites, settings, listing, unique_ids(listing, "installed"))[0]
 
 
-def read_installed(scenario: Scenario, file: InputFile) -> tuple[Scenario, Ints]:
-    """The scenario with the APs of a table merged in, and their rows among its sites."""
+def read_installed(sites: Sites, settings: AccessPointSettings, file: InputFile) -> tuple[Sites, Ints]:
+    """The sites with the APs of a table merged in, and their rows among them."""
     listing = Listing.read(file, SiteKeys)
     limits.SITES.check(len(listing), file=file.name, cure="List fewer APs.")
-    return _merge(scenario, listing, unique_ids(listing, "installed"))
+    return _merge(sites, settings, listing, unique_ids(listing, "installed"))
 
 
-def _merge(scenario: Scenario, listing: Listing, ids: list[str]) -> tuple[Scenario, Ints]:
-    sites = scenario.venue.sites
+def _merge(
+    sites: Sites, settings: AccessPointSettings, listing: Listing, ids: list[str]
+) -> tuple[Sites, Ints]:
     known = [sites.row_of.get(name) for name in ids]
     defaults = {
         key: [default if row is None else getattr(sites, key)[row] for row in known]
-        for key, default in site_defaults(scenario.settings.access_points).items()
+        for key, default in site_defaults(settings).items()
     }
     added = resolve_sites(listing, ids, defaults | {"forbidden": False})
     order = list(range(len(sites)))
@@ -50,4 +52,4 @@ def _merge(scenario: Scenario, listing: Listing, ids: list[str]) -> tuple[Scenar
             order[row] = number
     merged = sites.followed_by(added).take(np.array(order))
     rows = np.array([merged.row_of[name] for name in ids], dtype=int)
-    return replace(scenario, venue=replace(scenario.venue, sites=merged)), rows
+    return merged, rows

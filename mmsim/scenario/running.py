@@ -1,6 +1,6 @@
 """The ``[simulation]`` table of a scenario."""
 
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -8,6 +8,7 @@ from mmsim import limits
 from mmsim.errors import InputError, suggest
 from mmsim.settings import Settings
 
+_HandoverPreset = Literal["none", "nr", "wigig"]
 _HANDOVER_PRESETS = {
     "none": {},
     # The middle of 50-90 ms for a layer-3 handover (Ericsson Technology Review, on L1/L2-triggered
@@ -43,7 +44,7 @@ class SimulationSettings(Settings):
     )
     failures: FailureSettings | None = Field(None, description="Lets every AP fail at random.")
 
-    @field_validator("handover", mode="before")
+    @field_validator("handover", mode="before", json_schema_input_type=HandoverSettings | _HandoverPreset)
     @classmethod
     def _expand_preset(cls, handover: Any) -> Any:
         if not isinstance(handover, str):

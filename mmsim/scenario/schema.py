@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from mmsim import limits
-from mmsim.errors import InputError, suggest
+from mmsim.errors import InputError, refuse_newer_format, suggest
 from mmsim.floor.settings import VenueSettings
 from mmsim.mobility.crowd import Crowd
 from mmsim.mobility.motion import Motion, Orientation, Tilt, Walk
@@ -145,10 +145,8 @@ class ScenarioSettings(Settings):
     @model_validator(mode="before")
     @classmethod
     def _is_of_a_known_format(cls, keys: Any) -> Any:
-        version = keys.get("format_version") if isinstance(keys, dict) else None
-        if isinstance(version, int) and version > SCENARIO_FORMAT_VERSION:
-            cause = f"version {version} is newer than this mmsim, which reads up to {SCENARIO_FORMAT_VERSION}"
-            raise InputError(cause, place="format_version", cure="Upgrade mmsim.")
+        if isinstance(keys, dict):
+            refuse_newer_format(keys.get("format_version"), SCENARIO_FORMAT_VERSION, place="format_version")
         if isinstance(keys, dict) and isinstance(keys.get("users"), dict):
             raise InputError("this is a list of groups", place="users", cure="Write [[users]], not [users].")
         return keys

@@ -6,9 +6,8 @@ from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
 
-from mmsim.errors import InputError
 from mmsim.planner.plan import Plan
-from mmsim.processes import usable_cores
+from mmsim.processes import check_workers, usable_cores
 from mmsim.scenario.scenario import Scenario
 from mmsim.simulation.changes import check_events
 from mmsim.simulation.control.situation import BUILT_IN_POLICIES, Policy
@@ -39,8 +38,7 @@ def simulate(
     policy = policy or BUILT_IN_POLICIES.get(scenario.settings.control.replan)
     check_events(scenario)
     check_drivers(scenario, drivers)
-    if workers is not None and workers < 1:
-        raise InputError(f"{workers} workers cannot run anything", cure="Ask for one or more.")
+    check_workers(workers)
     header = make_header(scenario, plan, drivers, controlled=policy is not None)
     with TraceWriter(Path(trace_path), header) as writer:
         block_steps = block_steps or default_block_steps(scenario, plan, bool(drivers))

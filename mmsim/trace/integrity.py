@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
-from mmsim.errors import InputError
+from mmsim.errors import InputError, refuse_newer_format
 from mmsim.trace import layout
 
 if TYPE_CHECKING:
@@ -100,10 +100,7 @@ def _seal_of(stream: BinaryIO, length: int) -> bytes:
 def _check_format(file: h5py.File, path: Path) -> None:
     if str(file.attrs.get("format")) != layout.FORMAT_NAME:
         raise InputError("this is an HDF5 file, but not an mmsim trace", file=path, cure=_NOT_A_TRACE)
-    version = int(file.attrs["format_version"])
-    if version > layout.FORMAT_VERSION:
-        cause = f"its format is version {version}, newer than the version {layout.FORMAT_VERSION} known here"
-        raise InputError(cause, file=path, cure="Upgrade mmsim to read this trace.")
+    refuse_newer_format(int(file.attrs["format_version"]), layout.FORMAT_VERSION, file=path)
 
 
 def _check_self_contained(file: h5py.File, path: Path) -> None:

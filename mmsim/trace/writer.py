@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from mmsim.arrays import Floats, Ints
-from mmsim.errors import InputError
+from mmsim.errors import InputError, unwritable
 from mmsim.files.outputs import replacing
 from mmsim.mobility.people import Poses
 from mmsim.planner.plan import Plan
@@ -92,9 +92,8 @@ class TraceWriter:
                     yield file
                 integrity.seal(temporary)
         except OSError as error:
-            reason = os.strerror(error.errno) if error.errno else error
             cure = "Make room, or choose another folder. Finished replications can still be analysed."
-            raise InputError(f"cannot be written ({reason})", file=self.path, cure=cure) from None
+            raise unwritable(self.path, error, cure) from None
 
 
 class ReplicationWriter:

@@ -11,7 +11,7 @@ from mmsim.planner.planning import make_plan
 from mmsim.scenario.load import build_scenario, load_scenario
 from tests.planner import naive
 
-FIXTURE = Path(__file__).parents[1] / "fixtures" / "plan_v1.json"
+FIXTURE = Path(__file__).parents[1] / "fixtures" / "plan-v1.json"
 USERS, SITES = [[10, 10], [19, 10]], [[18, 10], [10, 18], [2, 10], [10, 2]]
 
 
@@ -66,13 +66,13 @@ def test_a_plan_keeps_its_aps_links_and_promise_under_another_scenario():
 )
 def test_a_plan_for_other_users(scenario, difference):
     with pytest.raises(
-        InputError, match=f"plan_v1.json: users: this is a plan for other users.*{difference}"
+        InputError, match=f"plan-v1.json: users: this is a plan for other users.*{difference}"
     ):
         adopt(scenario_of(**scenario), FIXTURE)
 
 
 def test_a_load_above_the_new_limit():
-    with pytest.raises(InputError, match=r"plan_v1.json.*has 2 users.*max_users is 1"):
+    with pytest.raises(InputError, match=r"plan-v1.json.*has 2 users.*max_users is 1"):
         adopt(scenario_of(access_points={"max_users": 1}), FIXTURE)
 
 
@@ -94,7 +94,7 @@ def edited(tmp_path, path, value):
         (["access_points", 0, "x_m"], float("nan"), r"access_points\[1\].x_m: nan is not valid"),
         (["access_points", 0, "height_m"], -3, "height_m"),
         (["users", 0, "coverage"], 95, r"users\[1\].coverage: 95 is not valid"),
-        (["format_version"], 2, "format 2.*Upgrade mmsim"),
+        (["format_version"], 2, "format version 2 is newer.*Upgrade mmsim"),
         (["users"], None, "users"),
     ],
 )

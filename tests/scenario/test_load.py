@@ -162,11 +162,12 @@ def test_broken_toml_and_missing_files_are_input_errors(path):
 def test_access_points_replace_sites_by_id_or_join_them(path):
     scenario = load_scenario(path, {"access_points.forbidden": ["ap2"]})
     rows = [{"id": "roof", "x_m": 1.0, "y_m": 1.0, "height_m": 9.0}, {"id": "ap2", "x_m": 4.0, "y_m": 0.0}]
-    sites = with_access_points(scenario, rows).venue.sites
+    candidates = scenario.venue.sites, scenario.settings.access_points
+    sites = with_access_points(*candidates, rows)
     assert sites.id.tolist() == ["ap1", "ap2", "ap3", "ap4", "ap5", "ap6", "roof"]
     assert (sites.x_m[1], sites.height_m[1], sites.height_m[6], sites.forbidden[1]) == (4, 4, 9, False)
-    merged, installed = read_installed(scenario, InputFile("aps.csv", b"x,y\n1,1\n2,2\n"))
-    assert merged.venue.sites.id[installed].tolist() == ["installed1", "installed2"]
+    merged, installed = read_installed(*candidates, InputFile("aps.csv", b"x,y\n1,1\n2,2\n"))
+    assert merged.id[installed].tolist() == ["installed1", "installed2"]
 
 
 def test_a_scenario_of_version_1_opens_whole():

@@ -87,7 +87,7 @@ def test_a_newer_format_asks_for_an_upgrade(path):
     with h5py.File(path, "r+") as file:
         file.attrs["format_version"] = 2
         del file["plan"]
-    with pytest.raises(InputError, match=r"version 2, newer.*Upgrade"):
+    with pytest.raises(InputError, match=r"version 2 is newer.*Upgrade"):
         open_trace(path)
 
 

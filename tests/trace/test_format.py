@@ -20,7 +20,7 @@ from mmsim.trace.reader import open_trace
 from mmsim.trace.writer import TraceWriter
 from tests.trace.made_up import header_of, write_noise
 
-FIXTURE = Path(__file__).parents[1] / "fixtures" / "trace_v1.h5"
+FIXTURE = Path(__file__).parents[1] / "fixtures" / "trace-v1.h5"
 
 
 def test_the_header_comes_back_whole(tmp_path):
