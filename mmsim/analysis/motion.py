@@ -44,7 +44,7 @@ def poses(selection: Selection) -> Iterator[Columns]:
 
 
 def headings(selection: Selection) -> Iterator[Columns]:
-    """Observed headings beside the scenario's law: the rows reshape to (users, bins)."""
+    """Observed headings beside the law that the plan assumed: the rows reshape to (users, bins)."""
     counts = _heading_counts(selection)
     edges_deg = np.linspace(0, 360, HEADING_BINS + 1)
     yield {
@@ -57,7 +57,7 @@ def headings(selection: Selection) -> Iterator[Columns]:
 
 
 def heading_fit(selection: Selection) -> Iterator[Columns]:
-    """How far each user's headings are from the scenario's law."""
+    """How far each user's headings are from the law that the plan assumed."""
     counts, assumed = _heading_counts(selection), _assumed_law(selection)
     observed = ratio(counts, counts.sum(axis=1, keepdims=True))
     centres = np.exp(2j * np.pi * (np.arange(HEADING_BINS) + 0.5) / HEADING_BINS)
@@ -138,7 +138,7 @@ def _heading_counts(selection: Selection) -> Ints:
 
 
 def _assumed_law(selection: Selection) -> Floats:
-    law = selection.header.heading_law
+    law = selection.header.plans_law
     if law is None:
         return np.full((len(selection.rows), HEADING_BINS), np.nan)
     return law[selection.rows].astype(float)

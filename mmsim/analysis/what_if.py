@@ -22,6 +22,7 @@ from mmsim.analysis.records import Results
 from mmsim.analysis.results import analyze
 from mmsim.analysis.selection import in_blocks, select
 from mmsim.analysis.stored_plans import adopt_for_trace
+from mmsim.arrays import Floats
 from mmsim.errors import InputError
 from mmsim.files.outputs import refuse_to_overwrite, replacing
 from mmsim.planner.plan import Plan
@@ -85,6 +86,7 @@ def _header(source: Trace, venue: Venue, plan: Plan, caveats: tuple[str, ...]) -
         settings=old.settings | {"events": events},
         venue=venue,
         plan=plan,
+        assumed_law=_assumed_law(old, plan),
         step_s=step_s,
         steps=old.samples,
         record_every_steps=1,
@@ -92,6 +94,13 @@ def _header(source: Trace, venue: Venue, plan: Plan, caveats: tuple[str, ...]) -
         sampled=old.sampled or every > 1,
         caveats=old.caveats + caveats,
     )
+
+
+def _assumed_law(old: Header, plan: Plan) -> Floats | None:
+    """Known only if both plans assumed the same: no models of motion are rebuilt from a trace."""
+    if old.heading_law is None or plan.assumptions == old.plan.assumptions:
+        return old.assumed_law
+    return np.full_like(old.heading_law, np.nan)
 
 
 def _watch(source: Trace, replication: int, header: Header, recorder: ReplicationWriter) -> None:

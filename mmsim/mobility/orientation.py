@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar, Literal, Protocol
 
@@ -60,6 +61,10 @@ class OrientationModel(Model):
     def cumulative(self, angle_deg: Floats) -> Floats | None:
         """The long-run share of time spent in [-180, angle_deg), for angles up to 180. None if unknown."""
         return None
+
+    def fingerprint(self) -> str:
+        """A SHA-256 that tells this model from another without giving away its keys."""
+        return hashlib.sha256(self.model_dump_json().encode()).hexdigest()
 
     def start(self, people: People, at_step: int) -> Turner:
         """Set people turning about their ``facing_deg``, with ``at_step`` as their first step."""

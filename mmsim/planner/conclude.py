@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from mmsim.arrays import Floats, Ints
+from mmsim.planner.assumptions import assumptions_of
 from mmsim.planner.beams import Beams, padded
 from mmsim.planner.clock import Clock
 from mmsim.planner.cohorts import true_cohort
@@ -23,12 +25,13 @@ _SAMPLES_FOR_BEST = 500  # fewer, as it takes every link in reach
 
 
 def conclude(scenario: Scenario, problem: Problem, outcome: Outcome, clock: Clock, explain: bool) -> Plan:
-    coverage, sampling = _coverage(scenario, problem, outcome, clock), {}
+    coverage = _coverage(scenario, problem, outcome, clock)
+    basis: dict[str, Any] = {"assumptions": assumptions_of(scenario)}
     if problem.is_sampled:
-        sampling = {"samples": int(problem.samples.min()), "confidence": outcome.confidence}
+        basis |= {"samples": int(problem.samples.min()), "confidence": outcome.confidence}
     short = Shortfalls(problem, outcome, scenario.settings.planner.max_aps)
     if not (explain and len(short.rows)):
-        return describe(problem, outcome, coverage, {}, **sampling)
+        return describe(problem, outcome, coverage, {}, **basis)
 
     if problem.scheme == "stochastic":
         best_coverage = problem.best
@@ -39,7 +42,7 @@ def conclude(scenario: Scenario, problem: Problem, outcome: Outcome, clock: Cloc
     shortfalls = short.explained(np.clip(best_coverage, has, 1))
     choices_deg = scenario.settings.access_points.boresight_choices_deg
     suggestion = suggest_site(scenario.venue, short.for_want_of_a_site(), choices_deg)
-    return describe(problem, outcome, coverage, shortfalls, suggested_site=suggestion, **sampling)
+    return describe(problem, outcome, coverage, shortfalls, suggested_site=suggestion, **basis)
 
 
 def _has_one_law(problem: Problem) -> bool:

@@ -1,7 +1,7 @@
 """A plan: the APs to install and each user's links. Its JSON form is ``plan.json``."""
 
 from collections import Counter
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
@@ -66,6 +66,13 @@ class SuggestedSite(_Record):
     coverage_gained: float  # summed over them, and counted up to each one's beta
 
 
+class Assumption(_Record):
+    """How a group was taken to turn when the plan was made."""
+
+    orientation: dict[str, Any]  # the model's keys, or its name and a digest if it may need files
+    facing_deg: dict[str, float]  # by user
+
+
 class Plan(_Record):
     """The APs to install, each user's links and coverage, and what is proven about them."""
 
@@ -85,6 +92,7 @@ class Plan(_Record):
     suggested_site: SuggestedSite | None = None
     access_points: list[PlannedAccessPoint]
     users: list[PlannedUser]
+    assumptions: list[Assumption] = Field([], description="The laws of turning that it was made for.")
 
     @model_validator(mode="after")
     def _names_agree(self) -> Self:

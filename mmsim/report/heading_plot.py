@@ -41,7 +41,7 @@ def draw_bearings(subject: Subject, bearings: Bearings, ax: Axes) -> list[Artist
     """On polar or on ordinary Axes. Returns the legend."""
     from matplotlib.patches import Patch
 
-    law = _law(subject, bearings.row)
+    law, law_label = _law(subject, bearings.row)
     clear, out = np.array([bearings.clear, bearings.out]) / max(bearings.looks, 1)
     longest = np.ceil(100 * max((clear + out).max(), 0.01 if law is None else law.max())) / 100
     rim = _draw_rings(subject, bearings, ax)
@@ -52,15 +52,19 @@ def draw_bearings(subject: Subject, bearings: Bearings, ax: Axes) -> list[Artist
         legend += [Patch(color=style.SKY, label="in sight"), Patch(color=style.VERMILION, label="out")]
     if law is not None:
         looks: style.Looks = {"color": style.INK, "linewidth": 0.7}
-        legend += ax.plot(*_placed(ax, *_outline(law / longest)), label="scenario's law", **looks)
+        legend += ax.plot(*_placed(ax, *_outline(law / longest)), label=law_label, **looks)
     scale = f"circle: {100 * longest:.0f}%\nof time per {360 // PETALS}°"
     _draw_dial(ax, rim, scale if len(legend) > 1 else "no headings\nwere recorded")
     return legend
 
 
-def _law(subject: Subject, row: int) -> Floats | None:
-    law = subject.selection.header.heading_law
-    return None if law is None else law[row].reshape(PETALS, -1).sum(axis=1)
+def _law(subject: Subject, row: int) -> tuple[Floats | None, str]:
+    """What the plan assumed, or else what the scenario says, and its label."""
+    header = subject.selection.header
+    for law, label in ((header.plans_law, "plan's law"), (header.heading_law, "scenario's law")):
+        if law is not None and np.isfinite(law[row]).all():
+            return law[row].reshape(PETALS, -1).sum(axis=1), label
+    return None, ""
 
 
 def _draw_rings(subject: Subject, bearings: Bearings, ax: Axes) -> float:

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
 from mmsim.arrays import Bools, Floats, Ints
+from mmsim.errors import InputError
 from mmsim.mobility.motion import Motion
 from mmsim.mobility.orientations.fixed import Fixed
 from mmsim.mobility.people import People
 from mmsim.mobility.spread import VariedModel
+from mmsim.planner.assumptions import assumed_orientation, assumptions_of
 from mmsim.planner.plan import Plan
 from mmsim.scenario.scenario import Scenario
 from mmsim.simulation.assignment import Assignment
@@ -25,6 +29,7 @@ _USERS_AT_ONCE = 500
 def make_header(scenario: Scenario, plan: Plan, driven: Collection[str], controlled: bool) -> Header:
     settings = scenario.settings.simulation
     sizes = [len(group.rows) for group in scenario.groups]
+    keeps_poses = settings.record_every_steps > 0
     return Header(
         settings=scenario.settings.model_dump(mode="json"),
         venue=scenario.venue,
@@ -34,7 +39,8 @@ def make_header(scenario: Scenario, plan: Plan, driven: Collection[str], control
         replications=settings.replications,
         record_every_steps=settings.record_every_steps,
         input_digests=scenario.input_digests,
-        heading_law=_heading_law(scenario) if settings.record_every_steps else None,
+        heading_law=_heading_law(scenario) if keeps_poses else None,
+        assumed_law=_assumed_law(scenario, plan) if keeps_poses else None,
         period_steps=_periods(scenario, plan, driven) * (not controlled and settings.failures is None),
         recorded=np.repeat([group.motion.is_recorded for group in scenario.groups], sizes),
         redrawn=np.repeat([_is_redrawn(group.motion) for group in scenario.groups], sizes),
@@ -85,11 +91,31 @@ def _effects_of_events(scenario: Scenario, plan: Plan) -> tuple[Bools, Bools]:
 
 
 def _heading_law(scenario: Scenario) -> Floats:
-    parts = []
+    streams = scenario.streams.child("heading law")
+    return np.concatenate([_law(group.motion, scenario.people(group, streams)) for group in scenario.groups])
+
+
+def _assumed_law(scenario: Scenario, plan: Plan) -> Floats | None:
+    """None if the plan assumed just what the scenario says. Walks are the scenario's in any case."""
+    if plan.assumptions == assumptions_of(scenario) and len(plan.assumptions) == len(scenario.groups):
+        return None
+    law = np.full((len(scenario.venue.users), HEADING_BINS), np.nan, np.float32)
     for group in scenario.groups:
         people = scenario.people(group, scenario.streams.child("heading law"))
-        for first in range(0, len(people), _USERS_AT_ONCE):
-            parts.append(_shares_by_heading(group.motion, people[first : first + _USERS_AT_ONCE]))
+        for assumption in plan.assumptions:
+            facing_deg = np.array([assumption.facing_deg.get(name, np.nan) for name in people.id.tolist()])
+            members = np.flatnonzero(np.isfinite(facing_deg))
+            model = assumed_orientation(assumption, group.motion.orientation) if len(members) else None
+            if model is not None:
+                with suppress(InputError):  # the model does not go with this group's walk
+                    motion = replace(group.motion, orientation=model)
+                    law[group.rows[members]] = _law(motion, replace(people, facing_deg=facing_deg)[members])
+    return law
+
+
+def _law(motion: Motion, people: People) -> Floats:
+    firsts = range(0, len(people), _USERS_AT_ONCE)
+    parts = [_shares_by_heading(motion, people[first : first + _USERS_AT_ONCE]) for first in firsts]
     return np.concatenate(parts).astype(np.float32)
 
 

@@ -52,6 +52,7 @@ class Header:
     period_steps: Ints  # per user. 0: random; else the user's coverage repeats with this period
     recorded: Bools  # per user: replays a recording
     redrawn: Bools | bool = False  # per user: someone else takes the place in each replication
+    assumed_law: Floats | None = None  # the plan's, if it is not heading_law; nan where it is not known
     sampled: bool = False  # the steps are instants taken from a finer run, as in a what-if
     caveats: tuple[str, ...] = ()  # for whoever reads the results
     versions: dict[str, str] = field(default_factory=library_versions)
@@ -59,6 +60,11 @@ class Header:
     @property
     def duration_s(self) -> float:
         return self.steps * self.step_s
+
+    @property
+    def plans_law(self) -> Floats | None:
+        """The law of headings that the first plan assumed."""
+        return self.heading_law if self.assumed_law is None else self.assumed_law
 
     @property
     def samples(self) -> int:
@@ -93,6 +99,8 @@ def write_header(file: h5py.File, header: Header) -> None:
     layout.write_array(motion, "redrawn", np.full(len(header.recorded), header.redrawn, "u1"))
     if header.heading_law is not None:
         layout.write_array(motion, "heading_law", np.asarray(header.heading_law, "<f4"))
+    if header.assumed_law is not None:
+        layout.write_array(motion, "assumed_law", np.asarray(header.assumed_law, "<f4"))
 
 
 def read_header(file: h5py.File) -> Header:
@@ -107,6 +115,7 @@ def read_header(file: h5py.File) -> Header:
         record_every_steps=int(file.attrs["record_every_steps"]),
         input_digests=provenance["input_digests"],
         heading_law=motion["heading_law"][()] if "heading_law" in motion else None,
+        assumed_law=motion["assumed_law"][()] if "assumed_law" in motion else None,
         period_steps=motion["period_steps"][()],
         recorded=motion["recorded"][()].astype(bool),
         redrawn=motion["redrawn"][()].astype(bool),

@@ -42,6 +42,7 @@ DESCRIPTIONS = {
     "present": "1 while in the venue, by sample and person",
     "rows": "The user in each column of this track, as a row of /venue/users",
     "heading_law": "Probability of each equal bin of heading from 0 to 360 degrees, by user",
+    "assumed_law": "As heading_law, but what the plan assumed; nan where that is not known",
     "period_steps": "0 for a random user; else the steps after which the user's coverage repeats",
     "recorded": "1 for a user who replays a recording",
     "redrawn": "1 for a user whose place someone else takes in each replication",
@@ -53,6 +54,7 @@ DESCRIPTIONS = {
 
 _UNITS_BY_NAME = {
     "step": "step_s",
+    "assumed_law": "As heading_law, but what the plan assumed; nan where that is not known",
     "period_steps": "step_s",
     "user": "row of /venue/users",
     "site": f"row of /venue/sites, {NONE_IN_SIGHT} none in sight, {IN_HANDOVER} in a handover",

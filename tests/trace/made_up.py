@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mmsim.mobility.people import Poses
+from mmsim.planner.assumptions import assumptions_of
 from mmsim.simulation.header import make_header
 from mmsim.trace.writer import TraceWriter
 from tests.simulation.cases import compass, group, plan_of
@@ -15,7 +16,8 @@ def header_of(users=2, steps=100, replications=1, *, beta=0.9, events=(), **fiel
     simulation = {"duration_s": steps / 10, "replications": replications, "handover": {"interruption_s": 0.1}}
     people = group(count=users, beta=beta, orientation="uniform")
     scenario = compass(people, simulation=simulation, events=list(events))
-    return replace(make_header(scenario, plan_of(scenario, [0, 1]), (), False), **fields)
+    plan = plan_of(scenario, [0, 1]).model_copy(update={"assumptions": assumptions_of(scenario)})
+    return replace(make_header(scenario, plan, (), False), **fields)
 
 
 def write_rows(path, header, *replications):

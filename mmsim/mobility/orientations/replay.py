@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from dataclasses import replace
 from functools import lru_cache
 from typing import ClassVar
@@ -31,6 +32,13 @@ class Replay(RecordingSource, OrientationModel, name="replay"):
 
     def model_post_init(self, inputs: Inputs | None) -> None:
         self._recorded = self.headings(inputs or Inputs())
+
+    def fingerprint(self) -> str:
+        """Of what is played, wherever its files lie."""
+        digest = hashlib.sha256(self.model_dump_json(include=set(OrientationModel.model_fields)).encode())
+        for recording in self._recorded:
+            digest.update(np.array([recording.t_s, recording.yaw_deg], "<f8").tobytes())
+        return digest.hexdigest()
 
     def start(self, people: People, at_step: int) -> Turner:
         first_steps = phases(people) + at_step
