@@ -16,7 +16,7 @@ from mmsim.settings import Settings
 
 FLAGS = ("installed", "forbidden")
 
-_TRUTH = {"true": True, "yes": True, "y": True, "x": True, "1": True}
+_TRUTH: dict[str, bool | None] = {"true": True, "yes": True, "y": True, "x": True, "1": True}
 _TRUTH |= {"false": False, "no": False, "n": False, "0": False, "": None}
 
 

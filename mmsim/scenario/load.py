@@ -51,7 +51,7 @@ def build_scenario(
             placed = place_users(group, floor, source.inputs, streams, sites.height_m.max())
         groups.append(Group(group, sum(map(len, members)) + np.arange(len(placed))))
         members.append(placed)
-    crowd = settings.crowd or (Crowd() if _greatest_density_per_m2(settings) else None)
+    crowd = settings.crowd or (Crowd.parse({}) if _greatest_density_per_m2(settings) else None)
     venue = Venue(floor, sites, reduce(Users.followed_by, members), settings.link_budget, crowd)
     with _blaming(source, ""):
         _check_ids(venue.users)

@@ -136,7 +136,7 @@ def _check_heights(users: Users, listing: Listing, ceiling_m: float) -> None:
         cause = f"a user at {users.height_m[row]:g} m is above the highest site, at {ceiling_m:g} m"
         cure = "Heights are in metres: lower it, or raise access_points.height_m."
         if "height_m" in listing.given:
-            raise listing.fault(row, "height_m", cause, cure)
+            raise listing.fault(int(row), "height_m", cause, cure)
         raise InputError(cause, place="height_m", cure=cure)
 
 
@@ -149,4 +149,4 @@ def _check_on_floor(users: Users, listing: Listing, floor: Floor) -> None:
             f"The floor spans x {left:g} to {right:g} m and y {bottom:g} to {top:g} m; "
             "move the user, or name other units in the header, as in x_cm."
         )
-        raise listing.fault(row, "", cause, cure)
+        raise listing.fault(int(row), "", cause, cure)

@@ -39,7 +39,7 @@ class SimulationSettings(Settings):
         1.0, ge=0, description="Time between the headings and positions kept in the trace; 0 keeps none."
     )
     handover: HandoverSettings = Field(
-        default_factory=HandoverSettings,
+        default_factory=lambda: HandoverSettings.parse({}),
         description='The cost of switching APs: a table, or the preset "none" (default), "nr" or "wigig".',
     )
     failures: FailureSettings | None = Field(None, description="Lets every AP fail at random.")

@@ -135,12 +135,18 @@ class ScenarioSettings(Settings):
     venue: VenueSettings = Field(description="The floor.")
     access_points: AccessPointSettings = Field(description="The candidate sites.")
     users: list[GroupSettings] = Field(min_length=1, description="One table per group.")
-    planner: PlannerSettings = Field(default_factory=PlannerSettings, description="How to plan.")
-    simulation: SimulationSettings = Field(default_factory=SimulationSettings, description="How to simulate.")
+    planner: PlannerSettings = Field(
+        default_factory=lambda: PlannerSettings.parse({}), description="How to plan."
+    )
+    simulation: SimulationSettings = Field(
+        default_factory=lambda: SimulationSettings.parse({}), description="How to simulate."
+    )
     crowd: Crowd | None = Field(None, description="Passers-by, who block links and use no AP.")
     link_budget: LinkBudget | None = Field(None, description="Gives each link an SNR, and can limit range.")
     events: list[Event] = Field([], description="Changes to the world at set times.")
-    control: ControlSettings = Field(default_factory=ControlSettings, description="The planner in the loop.")
+    control: ControlSettings = Field(
+        default_factory=lambda: ControlSettings.parse({}), description="The planner in the loop."
+    )
 
     @model_validator(mode="before")
     @classmethod
