@@ -9,6 +9,7 @@ together with the confidence asked for, however the rounds go.
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -36,6 +37,8 @@ def solve_certified(problem: Problem, solve: Solver, confidence: float, clock: C
     if relaxed.stop_reason == "interrupted":
         return _judged(problem, [certificate.test(relaxed, clock)], relaxed)
 
+    # The rounds aim above beta, so their own bounds say nothing of the true problem.
+    solve = partial(solve, true_bound=0.0 if relaxed.status == "infeasible" else relaxed.lower_bound)
     is_easy = relaxed.stop_reason == "solved"
     targets = _first_targets(problem, _THIN_MARGIN if is_easy else _WIDE_MARGIN)
     solution = solve(problem.table_for(targets), clock.part(0.6))

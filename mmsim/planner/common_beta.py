@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +21,7 @@ def solve_common_beta(
     problem: Problem, solve: Solver, max_aps: int, confidence: float, clock: Clock
 ) -> Outcome:
     """``confidence`` is 0 unless some laws are sampled and the result is to be certified."""
+    solve = partial(solve, true_bound=0.0)  # each probe's bound is for another beta
     search = _Search(problem, solve, max_aps)
     search.run(clock.part(0.7 if confidence else 0.95))
     solution = search.best or solve(problem.table, clock.part(0.5))

@@ -124,10 +124,18 @@ def _solver(scenario: Scenario, progress: Progress | None) -> Solver:
         max_aps=settings.max_aps,
     )
 
-    def solver(table: CoverageTable, clock: Clock, is_auxiliary: bool = False, **changes: Any) -> Solution:
+    def solver(
+        table: CoverageTable,
+        clock: Clock,
+        is_auxiliary: bool = False,
+        true_bound: float | None = None,
+        **changes: Any,
+    ) -> Solution:
+        """``true_bound`` is shown in place of the table's own, where that would not hold for the scenario."""
+
         def report(ap_count: int, cost_bound: float) -> None:
             if progress is not None and not is_auxiliary:
-                progress(ap_count, fewest_aps(table, cost_bound))
+                progress(ap_count, fewest_aps(table, cost_bound if true_bound is None else true_bound))
 
         time_limit_s = max(min(clock.remaining_s, settings.time_limit_s), _SHORTEST_SOLVE_S)
         return solve(

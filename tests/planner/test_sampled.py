@@ -152,3 +152,11 @@ def test_a_share_allows_for_how_few_people_were_recorded(tmp_path, share, ap_cou
 def test_too_few_recorded_people_gets_the_number_needed(tmp_path):
     with pytest.raises(InputError, match="needs 19 recorded people"):
         plan_of(recorded_keys(tmp_path, range(0, 270, 30), 0.95))
+
+
+def test_progress_shows_no_bound_that_is_later_taken_back():
+    for seed in range(12):
+        bounds = []
+        scenario = build_scenario(sampled_keys(seed))
+        plan = make_plan(scenario, lambda _, bound, seen=bounds: seen.append(bound), explain=False)
+        assert max(bounds) <= plan.lower_bound

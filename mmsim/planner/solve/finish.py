@@ -2,7 +2,7 @@
 
 import heapq
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -17,7 +17,7 @@ def finish(problem: Problem, draft: Draft, spend_spare_capacity: bool) -> Assign
     if not draft.complete:
         _share_the_remainder(assignment)
     elif problem.start is not None:
-        _close_needless_aps(assignment)
+        close_needless_aps(assignment)
     if problem.start is not None:
         _restore_links(assignment, problem.start)
     if spend_spare_capacity:
@@ -59,7 +59,7 @@ def _help_weakest(assignment: Assignment, users: Iterable[int], may_open: bool) 
             heapq.heappush(queue, entry(user, coverage))
 
 
-def _close_needless_aps(assignment: Assignment) -> None:
+def close_needless_aps(assignment: Assignment, should_stop: Callable[[], bool] = lambda: False) -> None:
     """Switch off each AP whose users the other open APs can take."""
     table = assignment.problem.table
     optional = assignment.is_open & ~table.installed[table.option_site]
@@ -68,6 +68,8 @@ def _close_needless_aps(assignment: Assignment) -> None:
         for row in np.flatnonzero(optional[demand.options]).tolist():
             reach[demand.options[row]].append((user, row))
     for option in sorted(reach, key=lambda option: -assignment.room[option]):
+        if should_stop():
+            return
         links = [(user, row) for user, row in reach[option] if row in assignment.rows[user]]
         _close_if_needless(assignment, option, links)
 

@@ -67,9 +67,13 @@ def _run_method(race: Race) -> None:
     # Each import takes longer than a small problem does, so only the method in use is loaded.
     method = race.options.method
     if method == "search" or (method == "auto" and not is_tiny(race.problem)):
-        from mmsim.planner.solve.large import search_and_prove
+        from mmsim.planner.solve.opening import open_race
 
-        search_and_prove(race)
+        open_race(race)
+        if not race.is_over:
+            from mmsim.planner.solve.large import search_and_prove
+
+            search_and_prove(race)
     else:
         from mmsim.planner.solve.milp import solve_programme
 
