@@ -30,7 +30,10 @@ class InputError(ValueError):
 def suggest(name: str, valid: Iterable[str]) -> str:
     """A cure for an unknown name: the nearest valid one, or else the choice."""
     choices = list(valid)
-    nearest = [choice for choice in choices if choice.startswith(f"{name.lower()}_")]
+    completions = [
+        choice for choice in choices if choice.startswith((f"{name.lower()}_", f"{name.lower()}s"))
+    ]
+    nearest = sorted(completions, key=len) if name else []
     nearest = nearest or difflib.get_close_matches(name.lower(), choices, n=1)
     if nearest:
         return f"Did you mean '{nearest[0]}'?"

@@ -125,6 +125,8 @@ def _explain(fault: ErrorDetails, keys: Any) -> InputError:
         return InputError("this key is missing", place=place, cure="Add it: it has no default.")
     if fault["type"] in ("model_type", "dict_type"):
         wanted = "It should be a table of keys"
+    elif fault["type"] in ("float_type", "int_type") and isinstance(fault["input"], str):
+        wanted = "It should be a number, with no quotes or unit, and a point for decimals"
     else:
         wanted = fault["msg"].replace("Input should", "It should").removeprefix("Value error, ")
     return InputError(f"{fault['input']!r:.60} is not valid", place=place, cure=f"{wanted}.")

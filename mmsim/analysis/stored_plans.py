@@ -30,7 +30,7 @@ def adopt_for_trace(trace: Trace, plan: Plan | str | os.PathLike[str]) -> tuple[
     if isinstance(deployment, Plan):
         walking = [group["name"] for group in stored["users"] if group["walk"] is not None]
         return *fit_plan(deployment, venue, settings, walking, file), ()
-    sites, rows = read_installed(venue.sites, settings, deployment)
+    sites, rows = read_installed(venue, settings, deployment)
     venue, listed = replace(venue, sites=sites), np.isin(np.arange(len(sites)), rows)
     caveat = (
         "Users were assigned to these APs from the motion of the first replication, "

@@ -111,9 +111,8 @@ class Verdicts:
             np.where(is_exact, coverage, bound[rows])
             for bound in (estimate.low(), estimate.high(), estimate.high(shared_tail))
         )
-        verdict = np.select(
-            [low >= beta - _ROUNDING, highest < beta - _ROUNDING], ["met", "violated"], "inconclusive"
-        )
+        is_met = (low >= beta - _ROUNDING) | (beta == 0)
+        verdict = np.select([is_met, highest < beta - _ROUNDING], ["met", "violated"], "inconclusive")
         growth = np.where(
             np.isnan(low),
             _growth_to_support(estimate.look_steps, evidence.steps_present)[rows],

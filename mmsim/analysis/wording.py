@@ -53,6 +53,8 @@ def advice(verdict: Verdict, users: Sequence[UserResult], periods: Sequence[Peri
         return "The plan needs no change for this scenario."
     if verdict == "violated":
         return " ".join(_remedies([user for user in users if user.verdict == "violated"]))
+    if any(user.verdict == "inconclusive" and user.beta == user.coverage == 1 for user in users):
+        return "No run can show that a random user meets a beta of 1. Judge against 0.999, say."
     needs_s = sorted(user.more_s for user in users if user.more_s is not None)
     if not needs_s:
         return "Choose a window in which users are present."
@@ -61,9 +63,7 @@ def advice(verdict: Verdict, users: Sequence[UserResult], periods: Sequence[Peri
     cost = f"About {counted(_rounded(every), 'more replication')} of {window_s:g} s should decide"
     if _rounded(half) < _rounded(every):
         cost += f" all of them, and {_rounded(half):,} half of them"
-    return (
-        f"{cost}. Planning for a slightly higher beta than is needed leaves a margin that is quicker to show."
-    )
+    return f"{cost}. A plan made with planner.margin is quicker to confirm."
 
 
 def notes(selection: Selection, judgement: Judgement, periods: Sequence[PeriodResult]) -> list[str]:
@@ -83,7 +83,7 @@ def _remedies(violated: Sequence[UserResult]) -> Iterator[str]:
     if foreseen := len(violated) - len(promised):
         yield (
             f"The plan itself leaves {foreseen:,} of them below beta: "
-            "add APs or candidate sites in the directions they face, or lower beta."
+            "add APs or sites in the directions they face, raise max_users if APs are full, or lower beta."
         )
     for cause, count in Counter(user.main_cause for user in promised).most_common(2):
         if cause in _REMEDIES:
@@ -104,6 +104,7 @@ def _about_the_users(selection: Selection, judgement: Judgement) -> Iterator[str
     is_recorded = selection.header.recorded[selection.rows]
     is_alone = selection.redrawn[selection.rows] & (len(selection.replications) == 1)
     is_open = judgement.is_seen & np.isnan(judgement.low)
+    is_spared = (judgement.verdict == "inconclusive") & (judgement.high < selection.users.beta)
     remarks = {
         "Coverage is exact for {} replayed over whole recordings, and is judged against beta as it stands. "
         "It speaks of these recordings alone: they support no interval for other people or another day.": (
@@ -117,6 +118,8 @@ def _about_the_users(selection: Selection, judgement: Judgement) -> Iterator[str
         "heading or stay in an outage.": is_open & ~is_alone,
         "The data cannot support an interval for {}: their model differs from person to person, and one "
         "replication shows only one person in each place.": is_open & is_alone,
+        "The interval lies below beta for {} not called violated: among this many users, an interval may "
+        "miss by that much.": is_spared,
         "The verdict leaves out {} never present.": ~judgement.is_seen,
     }
     for words, concerned in remarks.items():

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from mmsim.cli.terminal import figure, interval, print_table, say
+from mmsim.errors import counted
 
 if TYPE_CHECKING:
     from mmsim.analysis.records import Results
@@ -72,7 +73,7 @@ def show_results(results: Results) -> None:
 
 
 def _headline(plan: Plan) -> str:
-    count = f"{plan.ap_count:,} AP{'' if plan.ap_count == 1 else 's'}"
+    count = counted(plan.ap_count, "AP")
     if plan.cost is not None and plan.cost not in (0, plan.ap_count):
         count += f" at a cost of {plan.cost:g}"
     if plan.common_beta is not None:
@@ -86,7 +87,14 @@ def _headline(plan: Plan) -> str:
     }[plan.status]
     sampled = f" It rests on {plan.samples:,} samples per user." if plan.samples else ""
     stopped = " The search was interrupted." if plan.stop_reason == "interrupted" else ""
-    return f"Plan: {count}, {claim}.{sampled}{stopped}"
+    return f"Plan: {count}, {claim}.{_blindness(plan)}{sampled}{stopped}"
+
+
+def _blindness(plan: Plan) -> str:
+    if plan.scheme == "stochastic":
+        return ""
+    below = counted(sum(user.coverage < user.beta - 1e-9 for user in plan.users), "user")
+    return f" The {plan.scheme} scheme takes no account of beta, and leaves {below} below it."
 
 
 def _show_shortfalls(plan: Plan) -> None:

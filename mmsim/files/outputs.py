@@ -54,7 +54,7 @@ def refuse_to_overwrite(paths: list[Path], force: bool) -> None:
     for path in paths:
         if path.is_dir():
             raise InputError(
-                "this is a folder, where a file is to be written", file=path, cure="Move it away."
+                "this is a folder, where a file is to be written", file=path, cure="Name a file instead."
             )
         if path.exists() and not force:
             raise InputError(

@@ -47,6 +47,8 @@ def read_deployment(source: Plan | str | PathLike[str]) -> tuple[Plan | InputFil
         return source, ""
     file = InputFile.read(source)
     suffix = Path(file.name).suffix.lower()
+    if suffix == ".toml":
+        raise InputError("this is not a plan", file=file.name, cure="Name a plan.json, or a table of APs.")
     is_plan = suffix == ".json" or (suffix != ".xlsx" and decode(file).lstrip().startswith("{"))
     return parse_plan(file) if is_plan else file, file.name
 
@@ -104,7 +106,7 @@ def _other_users(difference: str) -> InputError:
 
 def _adopt_installed(scenario: Scenario, file: InputFile) -> tuple[Scenario, Plan]:
     sites, settings = scenario.venue.sites, scenario.settings.access_points
-    listed, rows = read_installed(sites, settings, file)
+    listed, rows = read_installed(scenario.venue, settings, file)
     merged = replace(scenario, venue=replace(scenario.venue, sites=listed))
     plan = make_plan(_only_assigning(merged, rows))
     # The plan must describe the same APs when it is read back without the table.

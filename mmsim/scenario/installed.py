@@ -11,9 +11,10 @@ from mmsim import limits
 from mmsim.arrays import Ints
 from mmsim.files.inputs import InputFile
 from mmsim.scenario.listing import Listing
-from mmsim.scenario.placement import resolve_sites, site_defaults, unique_ids
+from mmsim.scenario.placement import check_near_floor, resolve_sites, site_defaults, unique_ids
 from mmsim.scenario.schema import AccessPointSettings, SiteKeys
 from mmsim.scenario.terminals import Sites
+from mmsim.scenario.venue import Venue
 
 
 def with_access_points(
@@ -28,11 +29,13 @@ def with_access_points(
     return _merge(sites, settings, listing, unique_ids(listing, "installed"))[0]
 
 
-def read_installed(sites: Sites, settings: AccessPointSettings, file: InputFile) -> tuple[Sites, Ints]:
-    """The sites with the APs of a table merged in, and their rows among them."""
+def read_installed(venue: Venue, settings: AccessPointSettings, file: InputFile) -> tuple[Sites, Ints]:
+    """The venue's sites with the APs of a table merged in, and their rows among them."""
     listing = Listing.read(file, SiteKeys)
     limits.SITES.check(len(listing), file=file.name, cure="List fewer APs.")
-    return _merge(sites, settings, listing, unique_ids(listing, "installed"))
+    sites, rows = _merge(venue.sites, settings, listing, unique_ids(listing, "installed"))
+    check_near_floor(sites.take(rows), listing, venue.floor)
+    return sites, rows
 
 
 def _merge(

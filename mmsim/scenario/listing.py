@@ -88,6 +88,12 @@ class Listing:
             raise self.fault(values.index(None), key, "the cell is blank", cure)
         raise InputError("this key is missing", place=key, cure="Add it, here or as a column of positions.")
 
+    def key_fault(self, row: int, key: str, cause: str, cure: str) -> InputError:
+        """Blames the row's cell, or the TOML key where that gave the value."""
+        if key in self.given and self.given[key][row] is not None:
+            return self.fault(row, key, cause, cure)
+        return InputError(cause, place=key, cure=cure)
+
     def fault(self, row: int, key: str, cause: str, cure: str) -> InputError:
         place = ", ".join(part for part in (self.place(row), key) if part)
         return InputError(cause, file=self.file, place=place, cure=cure)

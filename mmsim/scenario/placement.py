@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -24,6 +25,8 @@ from mmsim.scenario.terminals import Sites, Users
 from mmsim.settings import Settings
 from mmsim.streams import Streams
 
+_ALWAYS_NEAR_M = 200.0
+
 
 def place_sites(settings: AccessPointSettings, floor: Floor, inputs: Inputs) -> Sites:
     if settings.positions is None:
@@ -39,6 +42,7 @@ def place_sites(settings: AccessPointSettings, floor: Floor, inputs: Inputs) -> 
             raise InputError(f"there is no site '{name}'", place=flag, cure=suggest(name, ids))
         defaults[flag] = [name in named for name in ids]
     sites = resolve_sites(listing, ids, defaults)
+    check_near_floor(sites, listing, floor)
     for name in sites.id[sites.installed & sites.forbidden]:
         raise InputError(f"site '{name}' is both installed and forbidden", cure="Make it one or the other.")
     return sites
@@ -56,6 +60,21 @@ def resolve_sites(listing: Listing, ids: list[str], defaults: Mapping[str, Any])
         for key, default in defaults.items()
     }
     return Sites(id=np.array(ids, dtype=str), x_m=listing.x_m, y_m=listing.y_m, **columns)
+
+
+def check_near_floor(sites: Sites, listing: Listing, floor: Floor) -> None:
+    """A site may stand beside the floor, but one far beyond it was given in the wrong unit."""
+    left, bottom, right, top = floor.bounds_m
+    farthest_m = max(_ALWAYS_NEAR_M, math.hypot(right - left, top - bottom))
+    beside_m = np.hypot(sites.x_m - sites.x_m.clip(left, right), sites.y_m - sites.y_m.clip(bottom, top))
+    for row in np.flatnonzero(beside_m > farthest_m):
+        cause = f"({sites.x_m[row]:g}, {sites.y_m[row]:g}) is {beside_m[row]:,.0f} m from the floor"
+        raise listing.fault(
+            int(row), "", cause, "Give metres, or name other units in the header, as in x_mm."
+        )
+    for row in np.flatnonzero(sites.height_m > farthest_m):
+        cause = f"a site {sites.height_m[row]:g} m up is far above a floor of this size"
+        raise listing.key_fault(int(row), "height_m", cause, "Heights are in metres.")
 
 
 def place_users(
@@ -135,9 +154,7 @@ def _check_heights(users: Users, listing: Listing, ceiling_m: float) -> None:
     for row in np.flatnonzero(users.height_m > ceiling_m):
         cause = f"a user at {users.height_m[row]:g} m is above the highest site, at {ceiling_m:g} m"
         cure = "Heights are in metres: lower it, or raise access_points.height_m."
-        if "height_m" in listing.given:
-            raise listing.fault(int(row), "height_m", cause, cure)
-        raise InputError(cause, place="height_m", cure=cure)
+        raise listing.key_fault(int(row), "height_m", cause, cure)
 
 
 def _check_on_floor(users: Users, listing: Listing, floor: Floor) -> None:

@@ -44,12 +44,13 @@ class ScenarioSource:
 
 
 def read_toml(file: InputFile) -> dict[str, Any]:
+    text = decode(file)
     try:
-        return tomllib.loads(decode(file))
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        if isinstance(error, InputError):
-            raise
         cure = "Write key = value, text in straight quotes, decimals with a point, and / in paths."
+        if "\N{NO-BREAK SPACE}" in text:
+            cure = f"The file has no-break spaces: use ordinary ones. {cure}"
         raise InputError(f"this is not valid TOML: {error}", file=file.name, cure=cure) from None
 
 

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from mmsim.arrays import Bools, Floats, Ints
-from mmsim.errors import InputError
+from mmsim.errors import InputError, counted
 from mmsim.mobility.motion import Motion
 from mmsim.mobility.orientations.fixed import Fixed
 from mmsim.mobility.people import People
@@ -44,7 +44,18 @@ def make_header(scenario: Scenario, plan: Plan, driven: Collection[str], control
         period_steps=_periods(scenario, plan, driven) * (not controlled and settings.failures is None),
         recorded=np.repeat([group.motion.is_recorded for group in scenario.groups], sizes),
         redrawn=np.repeat([_is_redrawn(group.motion) for group in scenario.groups], sizes),
+        caveats=tuple(_idle_events(scenario, plan, controlled)),
     )
+
+
+def _idle_events(scenario: Scenario, plan: Plan, controlled: bool) -> Iterator[str]:
+    """A stress test that tests nothing must not pass in silence."""
+    steps, in_plan = scenario.settings.simulation.steps, {ap.id for ap in plan.access_points}
+    if late := sum(step >= steps for step, _ in timeline(scenario)):
+        yield f"The run ends before {counted(late, 'event')} of the scenario."
+    failing = {event.fail for step, event in timeline(scenario) if event.fail and step < steps}
+    if not controlled and (unused := sorted(failing - in_plan)):
+        yield f"The failure of {', '.join(unused)} changes nothing: the simulated plan has no AP there."
 
 
 def _is_redrawn(motion: Motion) -> bool:

@@ -90,7 +90,10 @@ def test_results_are_replaced_only_by_force(mmsim_cli, starter):
         (["plan", "venue", "-o", "venue/scenario.toml/plan.json"], "scenario.toml"),
         (["run", "venue", "-o", "venue/scenario.toml"], "cannot be written"),
         (["run", "venue", "-o", "out", "--set", 'events=[{at_s=1,fail="ap99"}]'], "ap99"),
-        (["validate", "venue", "--plan", "venue/scenario.toml", "-o", "out"], "scenario.toml: line"),
+        (
+            ["validate", "venue", "--plan", "venue/scenario.toml", "-o", "out"],
+            "scenario.toml: this is not a plan",
+        ),
         (["analyze", "venue/scenario.toml"], "trace"),
         (["compare", "one.h5"], "two"),
         (["fit", "*.csv"], "no file matches"),
@@ -173,3 +176,22 @@ def test_a_fit_is_drawn_and_its_toml_can_be_pasted(mmsim_cli, starter):
     scenario = Path(starter)
     scenario.write_text(re.sub("orientation = .*", pasted, scenario.read_text()))
     assert mmsim_cli("plan", starter, "--json").json["ap_count"] <= 2
+
+
+@pytest.mark.parametrize(
+    ("override", "words"),
+    [
+        ('events=[{at_s=500,fail="ap1"}]', "The run ends before 1 event"),
+        ('events=[{at_s=5,fail="ap1"}]', "The failure of ap1 changes nothing"),
+        ("planner.scheme=deterministic", "takes no account of beta, and leaves"),
+        ("users.beta=0", "The guarantee is met"),
+    ],
+)
+def test_what_could_mislead_is_said(mmsim_cli, starter, override, words):
+    assert words in mmsim_cli("run", starter, "-o", "out", "--set", override, *SHORT).out
+
+
+def test_installed_access_points_in_the_wrong_unit_are_refused(mmsim_cli, starter):
+    Path("aps.csv").write_text("x,y\n12000,9000\n")
+    refused = mmsim_cli("validate", starter, "--plan", "aps.csv", "-o", "out")
+    assert (refused.status, "aps.csv: line 2" in refused.err, "x_mm" in refused.err) == (2, True, True)

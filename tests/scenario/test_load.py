@@ -119,6 +119,9 @@ def test_a_pickled_source_needs_no_disk(path):
         ({"users.3.beta": 0.5}, "there is no table number 3"),
         ({"access_points.forbidden": ["ap7"]}, "access_points.forbidden: there is no site 'ap7'"),
         ({"access_points.grid": [9000, 9000]}, "81,000,000 candidate sites, and the limit is 50,000"),
+        ({"access_points.height_m": 300}, "access_points.height_m: a site 300 m up is far above"),
+        ({"access_points.positions": [[9000, 0]]}, "positions[1]: (9000, 0) is 8,990 m from the floor"),
+        ({"users.beta": "0,9"}, "no quotes or unit, and a point for decimals"),
         ({"users.count": 10**9}, "1,000,000,000 users"),
         ({"simulation.duration_s": 1e12}, "steps per replication"),
         ({"events": [{"at_s": 1, "leave": "seatd"}]}, "events[1].leave: there is no group 'seatd'. Did you"),
@@ -166,7 +169,9 @@ def test_access_points_replace_sites_by_id_or_join_them(path):
     sites = with_access_points(*candidates, rows)
     assert sites.id.tolist() == ["ap1", "ap2", "ap3", "ap4", "ap5", "ap6", "roof"]
     assert (sites.x_m[1], sites.height_m[1], sites.height_m[6], sites.forbidden[1]) == (4, 4, 9, False)
-    merged, installed = read_installed(*candidates, InputFile("aps.csv", b"x,y\n1,1\n2,2\n"))
+    merged, installed = read_installed(
+        scenario.venue, candidates[1], InputFile("aps.csv", b"x,y\n1,1\n-20,2\n")
+    )
     assert merged.id[installed].tolist() == ["installed1", "installed2"]
 
 
