@@ -143,6 +143,22 @@ def _one_user(env, user, centres_deg, changes):
         yield env.timeout(1)
 
 
+def bare_timeouts_rate(users, steps):
+    """The most that any per-user loop could reach: its processes do nothing but wait."""
+    import simpy
+
+    def wait(env):
+        while True:
+            yield env.timeout(1)
+
+    env = simpy.Environment()
+    for _ in range(users):
+        env.process(wait(env))
+    started = time.process_time()
+    env.run(until=steps)
+    return users * steps / (time.process_time() - started)
+
+
 def random_numbers_rate(count):
     generator, room = np.random.Generator(np.random.PCG64(1)), np.empty(100_000)
     started = time.process_time()
@@ -155,7 +171,11 @@ def print_models(folder, users, duration_s):
     loop = simpy_loop_rate(users, min(duration_s, 10))
     print(f"{users:,} users with {LINKS} links each, for {duration_s:,} s in steps of {STEP_S} s\n")
     print("| Run | Wall s | CPU s | Million user-steps per CPU s | Times the loop |\n|---|--:|--:|--:|--:|")
-    for name, rate in (("Per-user SimPy loop", loop), ("NumPy's normals alone", random_numbers_rate(10**8))):
+    for name, rate in (
+        ("Per-user SimPy loop", loop),
+        ("Its timeouts alone", bare_timeouts_rate(users, 1000)),
+        ("NumPy's normals alone", random_numbers_rate(10**8)),
+    ):
         print(f"| {name} | | | {rate / 1e6:.2f} | {rate / loop:.0f} |")
     for model in MODELS:
         run = measure(folder, model, users, duration_s)
