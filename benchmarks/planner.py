@@ -16,6 +16,7 @@ import psutil
 
 from mmsim.planner.clock import Clock
 from mmsim.planner.planning import build_problem
+from mmsim.planner.solve.kernel_cache import is_compiling
 from mmsim.scenario.load import load_scenario
 
 VENUES = Path(__file__).parent / "venues"
@@ -140,7 +141,8 @@ def main():
     arguments = parser.parse_args()
     if unknown := set(arguments.venues) - {*STORED, *GENERATED}:
         parser.error(f"unknown venue: {', '.join(sorted(unknown))}")
-    plan(VENUES / "hall" / "scenario.toml", "auto", 60)  # compiles the kernels
+    while is_compiling():
+        time.sleep(1)
     print(f"| {' | '.join(COLUMNS)} |\n" + "|---" * len(COLUMNS) + "|")
     with tempfile.TemporaryDirectory() as folder:
         for name in arguments.venues or (QUICK if arguments.quick else [*STORED, *GENERATED]):
