@@ -6,6 +6,7 @@ missing cache is filled by a process of its own, which goes on if the planner's 
 
 from __future__ import annotations
 
+import logging
 import os
 import subprocess
 import sys
@@ -44,6 +45,7 @@ def _compiler() -> subprocess.Popen[bytes] | None:
         return None
     from mmsim.planner.solve.moves import search
 
+    logging.getLogger("mmsim").warning("Compiling the search, once; a time limit may end a rougher plan.")
     try:
         return subprocess.Popen(
             [sys.executable, "-P", "-m", __name__, search.stats.cache_path],
