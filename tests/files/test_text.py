@@ -53,7 +53,7 @@ def test_another_code_page_is_refused_where_it_matters(word, encoding):
     ("content", "cause"),
     [
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not a text file"),
-        (gzip.compress(b"1 2 3\n" * 100)[:-12], "cut short"),
+        (gzip.compress(b"1 2 3\n" * 100, mtime=0)[:-12], "cut short"),
         ("x_m".encode("utf-16")[:-1], "not valid utf-16"),
     ],
 )
