@@ -7,6 +7,7 @@ import math
 from mmsim.planner.solve import counting
 from mmsim.planner.solve.lagrangian import Lagrangian
 from mmsim.planner.solve.link_sets import count_fewest_links, new_bench
+from mmsim.planner.solve.opening import TREE_OPTIONS
 from mmsim.planner.solve.packed import Packed, pack
 from mmsim.planner.solve.race import Race
 from mmsim.planner.solve.search import Search
@@ -15,7 +16,6 @@ from mmsim.planner.solve.search import Search
 _PROGRAMME_LINKS = 6_000
 _SMALL_LINKS = 1_200
 _ASSIGNMENT_PROGRAMME_LINKS = 300
-_TREE_OPTIONS = 1_000
 # The search runs alone for this much work: easy cases end before HiGHS is even loaded.
 _HEAD_START = 0.05
 # Where sets of links are long, the Lagrangian is slow, and the tree must get its turn.
@@ -71,7 +71,7 @@ def _prove(race: Race, packed: Packed) -> None:
     work_limit = race.work_limit if problem.highest_cost else min(race.work_limit, _patience(race))
     lagrangian = Lagrangian(race, packed)
     lagrangian.prove(min(work_limit, _LAGRANGIAN_FIRST_TURN), least_gain=4e-3)
-    if _is_open(race) and problem.highest_cost and len(problem.option_cost) <= _TREE_OPTIONS:
+    if _is_open(race) and problem.highest_cost and len(problem.option_cost) <= TREE_OPTIONS:
         from mmsim.planner.solve.site_tree import SiteTree
 
         tree = SiteTree(race, fewest_links, work_limit - lagrangian.work)

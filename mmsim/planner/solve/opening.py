@@ -15,7 +15,7 @@ from mmsim.planner.solve.race import Race
 
 # Sizes, in possible links, up to which the plain search goes first, and is of any use.
 _SMALL_LINKS, _PLAIN_LINKS = 1_200, 20_000
-_TREE_OPTIONS = 1_000
+TREE_OPTIONS = 1_000  # the most for which the site tree is tried
 _FIRST_STEPS, _FIRST_TREE_WORK = 60, 0.3
 _STEPS_BEFORE_TREE, _TREE_WORK = 200, 3.0
 _POLL_S = 0.05
@@ -62,7 +62,7 @@ class _Opening:
 
     def prove(self, work: float) -> None:
         race = self.race
-        if race.bound < math.inf and not race.is_over and len(self.problem.option_cost) <= _TREE_OPTIONS:
+        if race.bound < math.inf and not race.is_over and len(self.problem.option_cost) <= TREE_OPTIONS:
             from mmsim.planner.solve.site_tree import SiteTree
 
             fewest_links = self.plain.fewest_links if self.plain else self.fewest_links
