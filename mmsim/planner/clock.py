@@ -1,12 +1,13 @@
-"""The time that is left for planning."""
+"""The time that is left for planning. Compiling a kernel takes none of it."""
 
 from __future__ import annotations
 
 import math
-import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
+
+from mmsim import compiler_clock
 
 Task = TypeVar("Task")
 
@@ -19,11 +20,11 @@ class Clock:
 
     @classmethod
     def starting_now(cls, limit_s: float) -> Clock:
-        return cls(time.monotonic() + limit_s)
+        return cls(compiler_clock.now_s() + limit_s)
 
     @property
     def remaining_s(self) -> float:
-        return max(self.deadline_s - time.monotonic(), 0.0)
+        return max(self.deadline_s - compiler_clock.now_s(), 0.0)
 
     @property
     def expired(self) -> bool:

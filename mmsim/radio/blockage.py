@@ -5,9 +5,9 @@ with the number of links, not with links times blockers. Importing this module l
 """
 
 import numpy as np
-from numba import njit
 
 from mmsim.arrays import Bools, Floats, Ints
+from mmsim.kernels import kernel
 
 # A link may end on a wall: that is where APs hang and people lean.
 _END_CLEARANCE_M = 1e-6
@@ -15,7 +15,7 @@ _END_CLEARANCE_M = 1e-6
 Grid = tuple[float, float, float, int, int]  # least x_m, least y_m, cell_m, columns, rows
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def blocked_by_walls(devices_m: Floats, access_points_m: Floats, walls: Floats) -> Bools:
     """For links with ends of shape (links, 3), and walls as rows of x1, y1, x2, y2, height."""
     grid = _grid_over(walls[:, 0:4:2], walls[:, 1:4:2], len(walls), 0.0)
@@ -35,7 +35,7 @@ def blocked_by_walls(devices_m: Floats, access_points_m: Floats, walls: Floats) 
     return blocked
 
 
-@njit(cache=True, nogil=True)
+@kernel(nogil=True)
 def blocked_by_bodies(
     asked: Bools,
     users: Ints,
@@ -73,7 +73,7 @@ def blocked_by_bodies(
     return blocked
 
 
-@njit(cache=True)
+@kernel
 def _crosses(
     walls: Floats, wall: int, x0: float, y0: float, z0: float, dx: float, dy: float, dz: float
 ) -> bool:
@@ -91,14 +91,14 @@ def _crosses(
     return clearance < along_link < 1 - clearance and z0 + along_link * dz < walls[wall, 4]
 
 
-@njit(cache=True)
+@kernel
 def _near(x: float, y: float, dx: float, dy: float, radius_m: float) -> bool:
     """Whether the point (x, y) lies within a radius of the segment from the origin to (dx, dy)."""
     along = min(max((x * dx + y * dy) / max(dx * dx + dy * dy, 1e-30), 0.0), 1.0)
     return (x - along * dx) ** 2 + (y - along * dy) ** 2 <= radius_m**2
 
 
-@njit(cache=True)
+@kernel
 def _grid_over(x_m: Floats, y_m: Floats, cells: int, least_cell_m: float) -> Grid:
     """A grid of about so many cells over the finite coordinates."""
     left, right, bottom, top = np.inf, -np.inf, np.inf, -np.inf
@@ -114,19 +114,19 @@ def _grid_over(x_m: Floats, y_m: Floats, cells: int, least_cell_m: float) -> Gri
     return left, bottom, cell_m, int(width / cell_m) + 1, int(depth / cell_m) + 1
 
 
-@njit(cache=True)
+@kernel
 def _bin(offset_m: float, cell_m: float, count: int) -> int:
     return int(min(max(offset_m / cell_m, 0.0), count - 1.0))
 
 
-@njit(cache=True)
+@kernel
 def _rows_along(grid: Grid, y0: float, y1: float, margin_m: float) -> range:
     _, bottom, cell_m, _, rows = grid
     lowest = _bin(min(y0, y1) - margin_m - bottom, cell_m, rows)
     return range(lowest, _bin(max(y0, y1) + margin_m - bottom, cell_m, rows) + 1)
 
 
-@njit(cache=True)
+@kernel
 def _cells_along(
     grid: Grid, row: int, x0: float, y0: float, x1: float, y1: float, margin_m: float
 ) -> tuple[int, int]:
@@ -140,7 +140,7 @@ def _cells_along(
     return row * columns + start, row * columns + _bin(max(x0, x1) + margin_m - left, cell_m, columns) + 1
 
 
-@njit(cache=True)
+@kernel
 def _index_points(grid: Grid, points_m: Floats) -> tuple[Ints, Ints]:
     left, bottom, cell_m, columns, rows = grid
     cells, items = np.empty(len(points_m), np.int64), np.empty(len(points_m), np.int64)
@@ -154,7 +154,7 @@ def _index_points(grid: Grid, points_m: Floats) -> tuple[Ints, Ints]:
     return _sort_by_cell(cells[:count], items[:count], columns * rows)
 
 
-@njit(cache=True)
+@kernel
 def _index_walls(grid: Grid, walls: Floats) -> tuple[Ints, Ints]:
     cells, items = [], []
     for wall in range(len(walls)):
@@ -167,7 +167,7 @@ def _index_walls(grid: Grid, walls: Floats) -> tuple[Ints, Ints]:
     return _sort_by_cell(np.array(cells), np.array(items), grid[3] * grid[4])
 
 
-@njit(cache=True)
+@kernel
 def _sort_by_cell(cells: Ints, items: Ints, cell_count: int) -> tuple[Ints, Ints]:
     """A counting sort: cell c holds ``members[first[c]:first[c + 1]]``."""
     first = np.zeros(cell_count + 2, np.int64)

@@ -1,9 +1,9 @@
 """The compiled fast path: finds where headings cross the edges of fixed arcs."""
 
 import numpy as np
-from numba import njit
 
 from mmsim.arrays import Floats, Ints
+from mmsim.kernels import kernel
 from mmsim.radio.angles import ANGLE_TOLERANCE_DEG
 from mmsim.radio.states import State
 
@@ -13,7 +13,7 @@ _CLEAR, _TURNED_AWAY = int(State.CLEAR), int(State.TURNED_AWAY)
 _EDGE_MARGIN_DEG = 1e-4
 
 
-@njit(cache=True)
+@kernel
 def find_crossings(
     heading_deg: Floats,
     centre_deg: Floats,
@@ -54,7 +54,7 @@ def find_crossings(
     return found
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _place(angle_deg: float, half_width_deg: float) -> tuple[bool, float, float]:
     """Whether an angle is in an arc about zero, as in ``within_arc``, and the room to either side."""
     angle_deg -= 360.0 * np.ceil(angle_deg / 360.0 - 0.5)
@@ -66,7 +66,7 @@ def _place(angle_deg: float, half_width_deg: float) -> tuple[bool, float, float]
     return True, angle_deg + edge_deg, edge_deg - angle_deg
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _first_outside(values: Floats, start: int, low: float, high: float) -> int:
     rest = values[start:]
     for index in range(len(rest)):

@@ -5,9 +5,9 @@ Their work grows with the number of moments, not of steps.
 """
 
 import numpy as np
-from numba import njit
 
 from mmsim.arrays import Bools, Floats, Ints
+from mmsim.kernels import kernel
 from mmsim.radio.states import State
 from mmsim.simulation.assignment import NO_SITE
 from mmsim.trace.layout import IN_HANDOVER, NONE_IN_SIGHT
@@ -31,7 +31,7 @@ _JUST_LOST = len(State)  # added for a link that worked one step ago
 _ONLY_DOWN = 3 * len(State)  # of a link that would work but for its AP
 
 
-@njit(cache=True)
+@kernel
 def link_changes(
     users: Ints, offsets: Ints, states: Ints, sites: Ints, down: Bools, reported: Ints
 ) -> tuple[Ints, Ints, Ints, Ints]:
@@ -54,7 +54,7 @@ def link_changes(
     return changes[0, :count], changes[1, :count], changes[2, :count], changes[3, :count]
 
 
-@njit(cache=True)
+@kernel
 def coverage_changes(
     users: Ints,
     offsets: Ints,
@@ -98,7 +98,7 @@ def coverage_changes(
     return changes[0, :count], changes[1, :count], changes[2, :count]
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _explanation(sight: int, before: int, is_down: bool) -> tuple[int | np.int64, int]:
     """What a link that does not work would blame, and how near it is to working."""
     if is_down:
@@ -106,7 +106,7 @@ def _explanation(sight: int, before: int, is_down: bool) -> tuple[int | np.int64
     return np.int64(sight), _NEARNESS[sight] + _JUST_LOST * (before == _CLEAR)
 
 
-@njit(cache=True)
+@kernel
 def serving_changes(
     users: Ints,
     offsets: Ints,
@@ -155,7 +155,7 @@ def serving_changes(
     return changes[0, :count], changes[1, :count], changes[2, :count]
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _survey(sites: Ints, user: int, states: Ints, moment: int, down: Bools, own: int) -> tuple[bool, ...]:
     """Whether any link works, whether the one to the user's own AP does, and whether it is still there."""
     any_works = own_works = own_assigned = False
@@ -170,7 +170,7 @@ def _survey(sites: Ints, user: int, states: Ints, moment: int, down: Bools, own:
     return any_works, own_works, own_assigned
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _nearest(
     sites: Ints,
     user: int,
@@ -195,7 +195,7 @@ def _nearest(
     return best
 
 
-@njit(cache=True, inline="always")
+@kernel(inline="always")
 def _end_of(moment: int, users: Ints, offsets: Ints, steps: int) -> int:
     last_of_user = moment + 1 == len(users) or users[moment + 1] != users[moment]
     return steps if last_of_user else offsets[moment + 1]

@@ -6,10 +6,11 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit, uint64
+from numba import uint64
 from numpy.typing import NDArray
 
 from mmsim.arrays import Floats
+from mmsim.kernels import kernel
 from mmsim.mobility.kernels.random import State, load, normal, store, uniform
 from mmsim.mobility.people import States
 
@@ -25,7 +26,7 @@ class Habits(NamedTuple):
     pause_tail: float
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def settle(habits: Habits, states: States, glances: Glances) -> None:
     """Put people in the steady state at step 0: within a glance chosen in proportion to its duration."""
     mean_pause = habits.median_pause * math.exp(habits.pause_tail**2 / 2)
@@ -53,7 +54,7 @@ def settle(habits: Habits, states: States, glances: Glances) -> None:
         store(states, row, state)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(nogil=True, error_model="numpy")
 def advance(habits: Habits, first: int, states: States, glances: Glances, heading_deg: Floats) -> None:
     steps = heading_deg.shape[1]
     for row in range(len(glances)):
@@ -68,7 +69,7 @@ def advance(habits: Habits, first: int, states: States, glances: Glances, headin
             column = until
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _next_glance(habits: Habits, row: int, glance: Any, state: State) -> State:
     goal, state = _draw_goal(habits.targets, row, state)
     turn = goal - glance.goal
@@ -81,7 +82,7 @@ def _next_glance(habits: Habits, row: int, glance: Any, state: State) -> State:
     return state
 
 
-@njit(cache=True)
+@kernel
 def _draw_goal(targets: Floats, row: int, state: State) -> tuple[float, State]:
     pick, state = uniform(state)
     target = 0

@@ -10,9 +10,10 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numba import njit, uint64
+from numba import uint64
 
 from mmsim.arrays import Floats, Ints
+from mmsim.kernels import kernel
 from mmsim.mobility.kernels.random import load, normal, store
 from mmsim.mobility.people import States
 
@@ -21,7 +22,7 @@ _TILE = 64
 _ANGLE, _SPEED, _SPRING, _PENDULUM, _MEMORY, _KICK = range(0, 6 * _LANES, _LANES)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(nogil=True, error_model="numpy")
 def integrate(
     rows: Ints, substeps: int, centre_deg: Floats, dynamics: Floats, states: States, heading_deg: Floats
 ) -> None:
@@ -54,7 +55,7 @@ def integrate(
             dynamics[row, 0], dynamics[row, 1] = lanes[_ANGLE + lane], lanes[_SPEED + lane]
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _advance_tile(tile: Floats, lanes: Floats, count: int, swings: bool) -> None:
     """Replace each normal in the tile with the angle at the start of its substep."""
     for tick in range(count):
@@ -68,7 +69,7 @@ def _advance_tile(tile: Floats, lanes: Floats, count: int, swings: bool) -> None
             lanes[_ANGLE + lane], lanes[_SPEED + lane] = angle + speed + kicked, kicked
 
 
-@njit(cache=True, forceinline=True)
+@kernel(forceinline=True)
 def _sine(angle_deg: float) -> float:
     """The sine to within 4e-6, by Taylor's series on a quarter turn. Unlike the library's, it vectorises."""
     turns = angle_deg * (1 / 360)

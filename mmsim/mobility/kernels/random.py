@@ -9,9 +9,10 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numba import njit, uint64
+from numba import uint64
 
 from mmsim.arrays import Floats
+from mmsim.kernels import kernel
 from mmsim.mobility.people import States
 
 State = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
@@ -34,17 +35,17 @@ _HEIGHTS = np.exp(-0.5 * _EDGES**2)
 _SCALES = _EDGES * 2.0**-52
 
 
-@njit(cache=True)
+@kernel
 def load(states: States, row: int) -> State:
     return states[row, 0], states[row, 1], states[row, 2], states[row, 3]
 
 
-@njit(cache=True)
+@kernel
 def store(states: States, row: int, state: State) -> None:
     states[row, 0], states[row, 1], states[row, 2], states[row, 3] = state
 
 
-@njit(cache=True, forceinline=True)
+@kernel(forceinline=True)
 def _bits(state: State) -> tuple[np.uint64, State]:
     a, b, c, d = state
     total = a + d
@@ -53,14 +54,14 @@ def _bits(state: State) -> tuple[np.uint64, State]:
     return bits, (a ^ d, b ^ c, c ^ (b << uint64(17)), (d << uint64(45)) | (d >> uint64(19)))
 
 
-@njit(cache=True)
+@kernel
 def uniform(state: State) -> tuple[float, State]:
     """A number in [0, 1)."""
     bits, state = _bits(state)
     return np.int64(bits >> uint64(11)) * 2.0**-53, state
 
 
-@njit(cache=True, forceinline=True)
+@kernel(forceinline=True)
 def normal(state: State) -> tuple[float, State]:
     bits, state = _bits(state)
     value, layer = _ziggurat_point(bits)
@@ -69,13 +70,13 @@ def normal(state: State) -> tuple[float, State]:
     return _outside_the_core(value, layer, state)
 
 
-@njit(cache=True, forceinline=True)
+@kernel(forceinline=True)
 def _ziggurat_point(bits: np.uint64) -> tuple[float, np.uint64]:
     layer = bits & uint64(_LAYERS - 1)
     return (np.int64(bits) >> 11) * _SCALES[layer], layer
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _outside_the_core(value: float, layer: np.uint64, state: State) -> tuple[float, State]:
     """Settle the four draws in a thousand that fall in a layer's wedge or in the tail."""
     while layer or abs(value) < _TAIL_START:
@@ -93,7 +94,7 @@ def _outside_the_core(value: float, layer: np.uint64, state: State) -> tuple[flo
             return math.copysign(_TAIL_START + excess, value), state
 
 
-@njit(cache=True)
+@kernel
 def normals(states: States) -> Floats:
     """One standard normal from each generator."""
     values = np.empty(len(states))

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 
-from numba import njit, uint64
+from numba import uint64
 
 from mmsim.arrays import Floats, Ints
+from mmsim.kernels import kernel
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(nogil=True, error_model="numpy")
 def play(table: Floats, spans: Ints, periods: Ints, first_steps: Ints, added: Floats, out: Floats) -> None:
     """Fill each row of ``out`` from its span of the table, whose rows are knots, values and slopes."""
     for row in range(len(out)):

@@ -6,10 +6,10 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from mmsim.arrays import Floats
+from mmsim.kernels import kernel
 from mmsim.mobility.ground import Ground
 from mmsim.mobility.kernels.random import State, load, store, uniform
 from mmsim.mobility.people import States
@@ -33,7 +33,7 @@ class Pace(NamedTuple):
     longest_pause: float
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def place_crowd(ground: Ground, stride_m: float, step: int, states: States, legs: Legs) -> None:
     for row in range(len(legs)):
         leg = legs[row]
@@ -42,7 +42,7 @@ def place_crowd(ground: Ground, stride_m: float, step: int, states: States, legs
         store(states, row, _set_off(ground.edges, leg, 2 * math.pi * turn, stride_m, float(step), state))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(nogil=True, error_model="numpy")
 def advance_crowd(
     edges: Floats,
     stride_m: float,
@@ -63,7 +63,7 @@ def advance_crowd(
             x[row, column], y[row, column] = leg.x + elapsed * leg.dx, leg.y + elapsed * leg.dy
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _set_off(edges: Floats, leg: Any, course: float, stride_m: float, now: float, state: State) -> State:
     """Begin a leg that ends at the next wall."""
     east, north = math.cos(course), math.sin(course)
@@ -76,7 +76,7 @@ def _set_off(edges: Floats, leg: Any, course: float, stride_m: float, now: float
     return state
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _leave_wall(edges: Floats, leg: Any, stride_m: float, state: State) -> State:
     leg.x += (leg.ends - leg.begins) * leg.dx
     leg.y += (leg.ends - leg.begins) * leg.dy
@@ -84,7 +84,7 @@ def _leave_wall(edges: Floats, leg: Any, stride_m: float, state: State) -> State
     return _set_off(edges, leg, leg.rebound + math.asin(2 * share - 1), stride_m, leg.ends, state)
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def place_walkers(ground: Ground, pace: Pace, span_m: float, states: States, legs: Legs) -> None:
     """Put walkers in the steady state at step 0: within a leg chosen in proportion to its duration."""
     ratio = pace.fastest_m / pace.slowest_m
@@ -116,7 +116,7 @@ def place_walkers(ground: Ground, pace: Pace, span_m: float, states: States, leg
         store(states, row, state)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel(nogil=True, error_model="numpy")
 def advance_walkers(ground: Ground, pace: Pace, first: int, states: States, legs: Legs, out: Floats) -> None:
     """Fill x_m, y_m and course_deg, the three planes of ``out``."""
     for row in range(len(legs)):
@@ -132,7 +132,7 @@ def advance_walkers(ground: Ground, pace: Pace, first: int, states: States, legs
             out[2, row, column] = course_deg
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _next_waypoint(ground: Ground, pace: Pace, leg: Any, state: State) -> State:
     leg.x += (leg.arrives - leg.begins) * leg.dx
     leg.y += (leg.arrives - leg.begins) * leg.dy
@@ -154,14 +154,14 @@ def _next_waypoint(ground: Ground, pace: Pace, leg: Any, state: State) -> State:
     return state
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _head_for(leg: Any, x: float, y: float, stride_m: float, pause: float, now: float) -> None:
     duration = math.hypot(x - leg.x, y - leg.y) / stride_m
     leg.dx, leg.dy = (x - leg.x) / duration, (y - leg.y) / duration
     leg.begins, leg.arrives, leg.ends = now, now + duration, now + duration + pause
 
 
-@njit(cache=True)
+@kernel
 def _random_point(ground: Ground, state: State) -> tuple[float, float, State]:
     pick, state = uniform(state)
     along, state = uniform(state)
@@ -178,7 +178,7 @@ def _random_point(ground: Ground, state: State) -> tuple[float, float, State]:
     return x, y, state
 
 
-@njit(cache=True, error_model="numpy", forceinline=True)
+@kernel(error_model="numpy", forceinline=True)
 def _crossing(edges: Floats, edge: int, x: float, y: float, dx: float, dy: float) -> float:
     """How many times (dx, dy) leads from (x, y) to an edge. Infinite if the ray misses it."""
     to_x, to_y = edges[0, edge] - x, edges[1, edge] - y
@@ -189,7 +189,7 @@ def _crossing(edges: Floats, edge: int, x: float, y: float, dx: float, dy: float
     return on_ray if (on_ray >= 0) & (abs(on_edge - 0.5) <= 0.5 + 1e-9) else math.inf
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _in_sight(edges: Floats, from_x: float, from_y: float, to_x: float, to_y: float) -> bool:
     for edge in range(edges.shape[1]):
         if _crossing(edges, edge, from_x, from_y, to_x - from_x, to_y - from_y) <= 1:
@@ -197,7 +197,7 @@ def _in_sight(edges: Floats, from_x: float, from_y: float, to_x: float, to_y: fl
     return True
 
 
-@njit(cache=True, error_model="numpy")
+@kernel(error_model="numpy")
 def _first_wall(edges: Floats, x: float, y: float, east: float, north: float) -> tuple[float, int]:
     nearest_m, wall = math.inf, 0
     for edge in range(edges.shape[1]):

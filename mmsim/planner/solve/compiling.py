@@ -3,9 +3,6 @@
 Numba passes an array as seven values and counts references to it. The kernels hand some twenty arrays
 down through many calls, which would cost more than the work itself, both to run and to compile. So each
 entry point first turns its tuples of arrays into tuples of bare pointers, which index the same way.
-
-Numba renews a cached entry point only when its own file changes. After editing a kernel that another
-file calls, delete this package's ``__pycache__``.
 """
 
 from __future__ import annotations
@@ -17,11 +14,13 @@ from numba import njit, types
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from mmsim import kernels
+
 _NO_ALLOCATION: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _NO_WRAPPER: dict[str, Any] = {"no_cpython_wrapper": True, **_NO_ALLOCATION}
 
 # Called from Python.
-kernel: Any = njit(cache=True, nogil=True, **_NO_ALLOCATION)
+kernel: Any = kernels.kernel(nogil=True, **_NO_ALLOCATION)
 # Called from kernels only, and cached as part of them.
 inner: Any = njit(**_NO_WRAPPER)
 inlined: Any = njit(forceinline=True, **_NO_WRAPPER)
