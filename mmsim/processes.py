@@ -1,6 +1,7 @@
 """Worker processes that talk to their parent through pipes, and die with it.
 
 They are fresh interpreters. Unlike those of multiprocessing, they never run the user's script again.
+Messages travel by cloudpickle, so they may use classes and functions defined in a script or a notebook.
 """
 
 from __future__ import annotations
@@ -14,6 +15,8 @@ import sys
 import threading
 from collections.abc import Callable, Mapping
 from typing import IO, Any
+
+import cloudpickle
 
 from mmsim.errors import InputError
 
@@ -55,9 +58,10 @@ class Worker:
     def receive(self) -> Any:
         assert self._process.stdout is not None
         try:
-            return pickle.load(self._process.stdout)
+            packed = pickle.load(self._process.stdout)
         except (EOFError, OSError, pickle.UnpicklingError):
             raise self._death() from None
+        return pickle.loads(packed)
 
     def kill(self) -> None:
         """Safe from any thread. One that waits in :meth:`receive` wakes up."""
@@ -81,9 +85,13 @@ class Parent:
     def __init__(self) -> None:
         self._replies = os.fdopen(os.dup(1), "wb")
         os.dup2(2, 1)  # what a user's model prints must not end up among the replies
-        # A pipe object of its own: a thread that blocks in sys.stdin makes the interpreter abort at exit.
+        # On Windows, NumPy and SciPy inspect standard input as they load, and hang while a thread is reading
+        # it (github.com/numpy/numpy/issues/24290). They may load at any time, so the pipe is moved away.
         self._pipe = os.fdopen(os.dup(0), "rb")
-        self._orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        nothing = os.open(os.devnull, os.O_RDONLY)
+        os.dup2(nothing, 0)
+        os.close(nothing)
+        self._orders: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         threading.Thread(target=self._listen, daemon=True).start()
 
     def send(self, message: Any) -> None:
@@ -94,7 +102,7 @@ class Parent:
             os._exit(1)
 
     def receive(self) -> Any:
-        return self._orders.get()
+        return pickle.loads(self._orders.get())
 
     def _listen(self) -> None:
         """The pipe closes however the parent dies, and the worker goes with it."""
@@ -106,5 +114,6 @@ class Parent:
 
 
 def _send(pipe: IO[bytes], message: Any) -> None:
-    pipe.write(pickle.dumps(message))
+    # Packed twice, so that a message which cannot be unpacked is not mistaken for a broken pipe.
+    pipe.write(pickle.dumps(cloudpickle.dumps(message)))
     pipe.flush()

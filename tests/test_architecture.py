@@ -6,7 +6,7 @@ import mmsim
 PACKAGE = Path(mmsim.__file__).parent
 LAYERS = [
     *("compiler_clock", "kernels"),
-    *("version", "errors", "arrays", "limits", "streams", "processes", "files", "settings"),
+    *("version", "errors", "arrays", "limits", "streams", "processes", "pool", "files", "settings"),
     *("radio", "floor", "mobility", "scenario", "planner", "trace", "simulation", "analysis", "report"),
     *("examples", "api", "campaign", "cli", "__main__", "__init__"),
 ]

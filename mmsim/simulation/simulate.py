@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 
 from mmsim.planner.plan import Plan
+from mmsim.pool import Pool
 from mmsim.processes import check_workers, usable_cores
 from mmsim.scenario.scenario import Scenario
 from mmsim.simulation.changes import check_events
@@ -14,7 +15,6 @@ from mmsim.simulation.control.situation import BUILT_IN_POLICIES, Policy
 from mmsim.simulation.drivers import Driver, check_drivers
 from mmsim.simulation.header import make_header
 from mmsim.simulation.replication import Simulation, default_block_steps
-from mmsim.simulation.workers import run_tasks
 from mmsim.trace.writer import TraceWriter
 
 
@@ -43,4 +43,5 @@ def simulate(
     with TraceWriter(Path(trace_path), header) as writer:
         block_steps = block_steps or default_block_steps(scenario, plan, bool(drivers))
         simulation = Simulation(scenario, plan, writer, drivers, policy, block_steps)
-        run_tasks(simulation.run, header.replications, workers or usable_cores(), progress)
+        with Pool(simulation.run, workers or usable_cores()) as pool:
+            pool.run(range(header.replications), progress)

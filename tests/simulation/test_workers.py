@@ -4,14 +4,12 @@ import os
 import signal
 import subprocess
 import sys
-import threading
 import time
 from pathlib import Path
 
 import pytest
 
 from mmsim.errors import InputError
-from mmsim.simulation import workers
 from mmsim.simulation.simulate import simulate
 from mmsim.trace.reader import open_trace
 from tests.simulation.cases import EAST, compass, plan_of, read_log
@@ -21,7 +19,7 @@ SCRIPT = """
 import os, sys, time
 from pathlib import Path
 from mmsim.mobility.orientation import OrientationModel
-from mmsim.simulation import workers
+from mmsim import pool
 from mmsim.simulation.simulate import simulate
 from tests.simulation.cases import EAST, NORTH, compass, group, plan_of
 
@@ -49,7 +47,7 @@ def driver(env, person):
     person.face(person.random.uniform(0, 90))
 
 MODE, PARENT = sys.argv[1], os.getpid()
-workers.WORTH_WORKERS_S = 0
+pool.WORTH_WORKERS_S = 0
 scenario = compass(
     group(count=3, orientation={"model": "jitter", "width_deg": 50}),
     simulation={"replications": 3},
@@ -104,21 +102,6 @@ def test_workers_end_with_the_parent_and_finished_replications_stay(tmp_path, na
     finish(process)
     with open_trace(tmp_path / "hang.h5") as trace:
         assert (trace.replications, trace.partial) == ((0,), True)
-
-
-def test_a_small_job_starts_no_process(monkeypatch):
-    monkeypatch.setattr(workers, "Worker", None)
-    done, shares = [], []
-    workers.run_tasks(lambda number, progress: done.append(number), 4, 8, shares.append)
-    assert (done, shares) == ([0, 1, 2, 3], [0.25, 0.5, 0.75, 1.0])
-
-
-def test_a_job_that_cannot_be_sent_runs_here(monkeypatch):
-    monkeypatch.setattr(workers, "WORTH_WORKERS_S", 0)
-    done, lock = [], threading.Lock()
-    with pytest.warns(UserWarning, match="running on one core"):
-        workers.run_tasks(lambda number, progress: done.append((number, lock.locked())), 3, 2, None)
-    assert [number for number, _ in done] == [0, 1, 2]
 
 
 def test_no_workers_at_all_is_refused(tmp_path):
