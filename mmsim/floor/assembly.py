@@ -20,7 +20,7 @@ def assemble(area: shapely.Geometry, barriers: Sequence[Barrier], *, edge_m: flo
     holes = [Barrier(hole, holes_m) for hole in polygons_and_lines(outline.difference(area))]
     walls = [each for each in (Barrier(_inward_edges(outline), edge_m), *barriers) if not each.shape.area]
     obstacles = [each for each in (*holes, *barriers) if each.shape.area]
-    floor = Floor(outline, (*_merged(walls), *obstacles))
+    floor = Floor(outline, (*_merged(walls), *obstacles), edge_m)
     if floor.walkable.is_empty:
         raise InputError("obstacles cover the whole floor", cure="Check their corners, or obstacle_layers.")
     return floor

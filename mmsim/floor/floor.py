@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -23,10 +24,15 @@ class Barrier:
 
 @dataclass(frozen=True, eq=False)
 class Floor:
-    """An outline and the barriers in it. The outline blocks links only where it is also a barrier."""
+    """An outline and the barriers in it.
+
+    Its edge is a wall. The part that a link within the outline can cross is among the barriers, and the
+    rest is kept apart, so that a plain room has no walls to test.
+    """
 
     outline: shapely.Geometry
     barriers: tuple[Barrier, ...] = ()
+    edge_height_m: float = 0.0
     _regions: dict[float, shapely.Geometry] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -41,14 +47,16 @@ class Floor:
     @cached_property
     def walls(self) -> Floats:
         """Every edge of every barrier, a row each: x1_m, y1_m, x2_m, y2_m, height_m."""
-        rows = [np.empty((0, 5))]
-        for barrier in self.barriers:
-            for part in shapely.get_parts(barrier.shape):
-                for line in shapely.get_rings(part) if part.area else [part]:
-                    corners = shapely.get_coordinates(line)
-                    heights_m = np.full(len(corners) - 1, barrier.height_m)
-                    rows.append(np.column_stack([corners[:-1], corners[1:], heights_m]))
-        return np.concatenate(rows)
+        return _edges_of(self.barriers)
+
+    @cached_property
+    def outer_walls(self) -> Floats:
+        """Likewise, the whole edge of the floor."""
+        return _edges_of([Barrier(self.outline, self.edge_height_m)] if self.edge_height_m else [])
+
+    def is_beyond_outer_walls(self, x_m: Floats, y_m: Floats) -> Bools:
+        """Whether links from the floor to these points may cross walls that are not among the barriers."""
+        return ~shapely.intersects_xy(self._hull, x_m, y_m) & (self.edge_height_m > 0)
 
     def contains(self, x_m: Floats, y_m: Floats, height_m: float = 0.0) -> Bools:
         """Whether points at a height lie in the outline and in no obstacle. Edges count as inside."""
@@ -74,8 +82,23 @@ class Floor:
         corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3]
         return corners, cumulative_m2 / cumulative_m2[-1]
 
+    @cached_property
+    def _hull(self) -> shapely.Geometry:
+        return self.outline.convex_hull.buffer(ON_EDGE_M, join_style="mitre")
+
     def _free_above(self, height_m: float) -> shapely.Geometry:
         solid = [each.shape for each in self.barriers if each.shape.area and each.height_m >= height_m]
         free = self.outline.difference(shapely.union_all(solid)) if solid else self.outline
         shapely.prepare(free)
         return free
+
+
+def _edges_of(barriers: Sequence[Barrier]) -> Floats:
+    rows = [np.empty((0, 5))]
+    for barrier in barriers:
+        for part in shapely.get_parts(barrier.shape):
+            for line in shapely.get_rings(part) if part.area else [part]:
+                corners = shapely.get_coordinates(line)
+                heights_m = np.full(len(corners) - 1, barrier.height_m)
+                rows.append(np.column_stack([corners[:-1], corners[1:], heights_m]))
+    return np.concatenate(rows)

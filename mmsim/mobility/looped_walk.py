@@ -10,8 +10,10 @@ import numpy as np
 
 from mmsim.arrays import Floats, Ints
 from mmsim.mobility.people import People
-from mmsim.mobility.tracks import Playback, Track, random_steps
+from mmsim.mobility.tracks import Playback, Track, phases, random_steps
 from mmsim.mobility.walk import Places, Walker, WalkModel
+
+_MOST_LAPS = 2**30  # of the longest loop, still within 64 bits
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,21 +36,43 @@ class LoopedWalk(WalkModel):
     def loops(self, people: People) -> list[Loop]:
         """Each person's loop."""
 
-    @abstractmethod
+    @property
+    def has_shared_clock(self) -> bool:
+        """Whether its people keep time with each other, and with every other walk that has this clock."""
+        return True
+
     def first_steps(self, people: People) -> Ints:
         """How far into its loop each person is at step 0."""
+        return phases(people, shared=self.has_shared_clock)
 
     def start(self, people: People, at_step: int) -> Walker:
         return _LoopWalker(self.loops(people), self.first_steps(people) + at_step)
 
     def sample(self, people: People, count: int) -> Places:
-        moments = random_steps(people, count) + self.first_steps(people)[:, None]
-        x_m, y_m, course_deg = np.empty((3, len(people), count))
+        return self.places_at(people, self.steps_while_present(people, count))
+
+    def steps_while_present(self, people: People, count: int) -> Ints:
+        """Random steps of the long run at which each person is there, shape (people, count)."""
+        steps = random_steps(people, count)
         for row, loop in enumerate(self.loops(people)):
-            steps = loop.presence.start + moments[row] % max(len(loop.presence), 1)
-            x_m[row], y_m[row] = loop.x_m.at(steps), loop.y_m.at(steps)
-            course_deg[row] = loop.course_deg.at(steps)
-        return Places(x_m, y_m, course_deg)
+            lap, since_arrival = np.divmod(steps[row], max(len(loop.presence), 1))
+            steps[row] = (lap % _MOST_LAPS) * loop.period + loop.presence.start + since_arrival
+        return steps - self.first_steps(people)[:, None]
+
+    def places_at(self, people: People, steps: Ints) -> Places:
+        """Where each person is at some steps of the run, shape (people, count)."""
+        x_m, y_m, course_deg = np.empty((3, *steps.shape))
+        present = np.empty(steps.shape, dtype=bool)
+        since_start = steps + self.first_steps(people)[:, None]
+        for row, loop in enumerate(self.loops(people)):
+            in_loop = since_start[row] % loop.period
+            x_m[row], y_m[row] = loop.x_m.at(in_loop), loop.y_m.at(in_loop)
+            course_deg[row] = loop.course_deg.at(in_loop)
+            present[row] = (loop.presence.start <= in_loop) & (in_loop < loop.presence.stop)
+        return Places(x_m, y_m, course_deg, None if present.all() else present)
+
+    def share_present(self, people: People) -> Floats:
+        return np.array([len(loop.presence) / loop.period for loop in self.loops(people)])
 
     def period_steps(self, people: People) -> Ints:
         return np.array([loop.period for loop in self.loops(people)], dtype=np.int64)

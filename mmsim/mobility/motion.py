@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Annotated
 
 import numpy as np
 
 from mmsim.arrays import Floats, Ints
 from mmsim.errors import InputError
+from mmsim.mobility.looped_walk import LoopedWalk
 from mmsim.mobility.orientation import OrientationModel, bearing_deg
 
 # Importing a model adds it to its family.
@@ -39,6 +41,15 @@ class Motion:
             cure = "Give the group a walk, or leave this key out."
             raise InputError("these people do not walk", place="orientation.towards", cure=cure)
 
+    @cached_property
+    def turning(self) -> OrientationModel:
+        """The orientation model, keeping time with the walk."""
+        return self.orientation if self.walk is None else self.orientation.along(self.walk)
+
+    @property
+    def has_shared_clock(self) -> bool:
+        return isinstance(self.walk, LoopedWalk) and self.walk.has_shared_clock
+
     @property
     def stays_level_in_place(self) -> bool:
         return self.walk is None and self.tilt is None
@@ -58,29 +69,47 @@ class Motion:
 
     def sample(self, people: People, count: int) -> Poses:
         """Independent poses from the long-run law, given presence: arrays of shape (people, count)."""
-        heading_deg = self.orientation.sample(_centred(self, people), count)
+        if isinstance(self.walk, LoopedWalk):
+            return self._sample_at(people, self.walk, self.walk.steps_while_present(people, count))
+        heading_deg = self.turning.sample(_centred(self, people), count)
         places = None if self.walk is None else self.walk.sample(people, count)
-        tilt_deg = None if self.tilt is None else self.tilt.sample(people, count)
-        return _poses(self, heading_deg, places, tilt_deg)
+        return _poses(self, heading_deg, places, self._sample_tilt(people, count))
+
+    def sample_in_scenes(self, people: People, steps: Ints) -> Poses:
+        """A pose for each scene, given as a step of the shared clock. All who keep that clock move as one."""
+        if isinstance(self.walk, LoopedWalk) and self.has_shared_clock:
+            return self._sample_at(people, self.walk, np.broadcast_to(steps, (len(people), len(steps))))
+        return self.sample(people, len(steps))
+
+    def least_share_present(self, people: People) -> float:
+        return float(self.walk.share_present(people).min()) if isinstance(self.walk, LoopedWalk) else 1.0
 
     def heading_cdf(self, people: People, edges_deg: Floats) -> Floats | None:
         """P(heading mod 360 < edge) for edges of shape (people, E), or None without an exact law."""
         if _centre_moves(self):
             return None
-        return self.orientation.heading_cdf(_centred(self, people), edges_deg)
+        return self.turning.heading_cdf(_centred(self, people), edges_deg)
 
     def personas(self, people: People, count: int) -> list[tuple[Motion, People]]:
         """Draws of who might be in each place, each without spread. Empty if everyone is alike."""
-        drawn = self.orientation.personas(people, count)
+        drawn = self.turning.personas(people, count)
         return [(replace(self, orientation=orientation), who) for orientation, who in drawn]
 
     def period_steps(self, people: People) -> Ints | None:
         """After how many steps each person's motion repeats. None if it is random."""
         if self.is_random:
             return None
-        turning = self.orientation.period_steps(people)
+        turning = self.turning.period_steps(people)
         walking = None if self.walk is None else self.walk.period_steps(people)
         return turning if turning is None or walking is None else np.lcm(turning, walking)
+
+    def _sample_at(self, people: People, walk: LoopedWalk, steps: Ints) -> Poses:
+        heading_deg = self.turning.sample_at(_centred(self, people), steps)
+        tilt_deg = self._sample_tilt(people, steps.shape[1])
+        return _poses(self, heading_deg, walk.places_at(people, steps), tilt_deg)
+
+    def _sample_tilt(self, people: People, count: int) -> Floats | None:
+        return None if self.tilt is None else self.tilt.sample(people, count)
 
 
 class Mover:
@@ -88,7 +117,7 @@ class Mover:
 
     def __init__(self, motion: Motion, people: People, at_step: int) -> None:
         self._motion, self._people, self._step = motion, people, at_step
-        self._turner = motion.orientation.start(_centred(motion, people), at_step)
+        self._turner = motion.turning.start(_centred(motion, people), at_step)
         self._walker = None if motion.walk is None else motion.walk.start(people, at_step)
         self._tilter = None if motion.tilt is None else motion.tilt.start(people, at_step)
 
@@ -103,7 +132,7 @@ class Mover:
         """From the next step, headings follow the long-run law of another model. The walk goes on."""
         self._motion = replace(self._motion, orientation=orientation)
         people = replace(self._people, facing_deg=facing_deg)
-        self._turner = orientation.start(_centred(self._motion, people), self._step)
+        self._turner = self._motion.turning.start(_centred(self._motion, people), self._step)
 
 
 def _centre_moves(motion: Motion) -> bool:

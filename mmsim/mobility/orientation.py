@@ -13,6 +13,7 @@ from pydantic import Field
 from mmsim.arrays import Floats, Ints
 from mmsim.errors import InputError
 from mmsim.mobility.people import People
+from mmsim.mobility.walk import WalkModel
 from mmsim.settings import Model
 
 Point = Annotated[list[float], Field(min_length=2, max_length=2)]
@@ -80,6 +81,14 @@ class OrientationModel(Model):
                 raise self._fault(f"drew {len(angles_deg)} angles, not {count}", "Return `count` of them.")
             heading_deg[row] = people.facing_deg[row] + angles_deg
         return heading_deg
+
+    def sample_at(self, people: People, steps: Ints) -> Floats:
+        """Headings at some far-apart steps of the run, shape (people, count). Only loops mind which."""
+        return self.sample(people, steps.shape[1])
+
+    def along(self, walk: WalkModel) -> OrientationModel:
+        """This model for people who take that walk."""
+        return self
 
     def heading_cdf(self, people: People, edges_deg: Floats) -> Floats | None:
         """P(heading mod 360 < edge) for edges of shape (people, E), or None without an exact law."""

@@ -73,6 +73,10 @@ def phases(people: People, *, shared: bool = False) -> Ints:
 
 
 def random_steps(people: People, count: int) -> Ints:
-    """Moments in the long run, shape (people, count). A person's loops share them, and so keep in step."""
-    draws = [rng.integers(_LONG_RUN_STEPS, size=count) for rng in people.generators("moments")]
+    """Steps of the long run, drawn for each person apart: shape (people, count)."""
+    draws = [long_run_steps(rng, count) for rng in people.generators("moments")]
     return np.array(draws, dtype=np.int64).reshape(len(people), count)
+
+
+def long_run_steps(rng: np.random.Generator, count: int) -> Ints:
+    return rng.integers(_LONG_RUN_STEPS, size=count)

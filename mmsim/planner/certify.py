@@ -120,7 +120,7 @@ class Certificate:
         """Store the bounds, and return who is still undecided."""
         rows = cohort.rows[members]
         self._bound[rows] = cohort.assured(lower_bound(covered, trials, self._risk))
-        self.estimate[rows] = cohort.assured(covered / trials)
+        self.estimate[rows] = cohort.assured(covered / np.maximum(trials, 1))
         hope = cohort.assured(1 - lower_bound(trials - covered, trials, 0.05))
         return (self._bound[rows] < self._problem.targets[rows]) & (hope > self._problem.targets[rows])
 

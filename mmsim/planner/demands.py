@@ -51,7 +51,7 @@ def links_to_tabulate(beams: Beams, cohort: Cohort) -> Ints:
     """The links in each member's reach, unless their table would be too large."""
     links = beams.within_reach(cohort.rows, cohort.circles_m, cohort.by_heading)
     reach = (links >= 0).sum(axis=1).astype(float)
-    samples = sum(law.samples or 0 for law in cohort.all_laws if isinstance(law, ModelLaw))
+    samples = sum(law.scene_count for law in cohort.all_laws if isinstance(law, ModelLaw) and law.samples)
     cells = 2 * reach + 1 if cohort.by_heading else samples
     cure = "Use fewer sites, boresights or samples, or limit each AP's reach with min_elevation_deg."
     limits.TABLE_BYTES.check((cells * (reach + 8 * len(cohort.law_rows))).sum(), cure=cure)
@@ -95,7 +95,7 @@ def _scene_cells(beams: Beams, cohort: Cohort, links: Ints, clock: Clock) -> tup
         strict=True,
     )
     by_user = zip(zip(*patterns, strict=True), np.transpose(trials), strict=True)
-    return (_merge(*user, link_count=links.shape[1]) for user in by_user), np.min(trials)
+    return (_merge(*user, link_count=links.shape[1]) for user in by_user), max(np.min(trials), 1)
 
 
 def _patterns(beams: Beams, cohort: Cohort, law: Law, links: Ints, clock: Clock) -> tuple[Ints, Floats]:

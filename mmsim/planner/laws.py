@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from mmsim.arrays import Floats, Ints
 from mmsim.mobility.motion import Motion
 from mmsim.mobility.people import People, Poses
+from mmsim.mobility.tracks import long_run_steps
 from mmsim.planner.beams import take
 from mmsim.planner.clock import Clock
 from mmsim.radio.bodies import Bodies
 from mmsim.scenario.scenario import Scenario
 from mmsim.scenario.sight import bodies_of
+from mmsim.streams import Streams
 
 Scenes = tuple[Poses, Bodies | None]
 
 _POSES_PER_BLOCK = 1_000_000
+_MOST_SCENES_PER_SAMPLE = 32
 
 
 class Law(ABC):
@@ -68,26 +73,46 @@ class ModelLaw(Law):
         return below, np.full(len(members), np.inf)
 
     def scenes(self, members: Ints, clock: Clock) -> Iterator[Scenes]:
-        assert self.samples is not None
         size = int(np.clip(_POSES_PER_BLOCK // (len(self.people) + body_count(self.scenario)), 64, 16_384))
-        for start in range(0, self.samples, size):
-            count = min(size, self.samples - start)
+        for start in range(0, self.scene_count, size):
+            count = min(size, self.scene_count - start)
             people = replace(self.people[members], streams=self.people.streams.child(self.draw, start))
-            yield self.motion.sample(people, count), self._bodies(start, count)
+            streams = self.scenario.streams.child("planner", "bodies", self.draw, start)
+            steps = long_run_steps(streams.child("shared clock").generator(), count)
+            if self._moves_with_the_bodies:
+                poses = self.motion.sample_in_scenes(people, steps)
+            else:
+                poses = self.motion.sample(people, count)
+            yield poses, _bodies(self.scenario, streams, steps)
             if clock.expired:
                 return
 
-    def _bodies(self, start: int, count: int) -> Bodies | None:
-        scenario, crowd = self.scenario, self.scenario.venue.crowd
-        if crowd is None:
-            return None
-        streams = scenario.streams.child("planner", "bodies", self.draw, start)
-        blocking = [group for group in scenario.groups if crowd.users_block and group.settings.expected]
-        poses = [
-            (group.rows, group.motion.sample(scenario.people(group, streams), count)) for group in blocking
-        ]
-        passers_by = crowd.sample(scenario.venue.floor, streams, count) if crowd.density_per_m2 else None
-        return bodies_of(scenario.venue, passers_by, poses)
+    @cached_property
+    def scene_count(self) -> int:
+        """More than the samples where people are away from some scenes."""
+        assert self.samples is not None
+        share = self.motion.least_share_present(self.people) if self._moves_with_the_bodies else 1.0
+        return math.ceil(self.samples / max(share, 1 / _MOST_SCENES_PER_SAMPLE))
+
+    @property
+    def _moves_with_the_bodies(self) -> bool:
+        """A persona who takes someone else's walk is a stranger to the scene."""
+        crowd, is_themselves = self.scenario.venue.crowd, self.people.rank == np.arange(len(self.people))
+        return bool(crowd and crowd.users_block and is_themselves.all())
+
+
+def _bodies(scenario: Scenario, streams: Streams, steps: Ints) -> Bodies | None:
+    """In a scene at each of these steps of the shared clock."""
+    crowd = scenario.venue.crowd
+    if crowd is None:
+        return None
+    blocking = [group for group in scenario.groups if crowd.users_block and group.settings.expected]
+    poses = [
+        (group.rows, group.motion.sample_in_scenes(scenario.people(group, streams), steps))
+        for group in blocking
+    ]
+    passers_by = crowd.sample(scenario.venue.floor, streams, len(steps)) if crowd.density_per_m2 else None
+    return bodies_of(scenario.venue, passers_by, poses)
 
 
 @dataclass(frozen=True, eq=False)

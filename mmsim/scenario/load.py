@@ -51,7 +51,8 @@ def build_scenario(
             placed = place_users(group, floor, source.inputs, streams, sites.height_m.max())
         groups.append(Group(group, sum(map(len, members)) + np.arange(len(placed))))
         members.append(placed)
-    crowd = settings.crowd or (Crowd.parse({}) if _greatest_density_per_m2(settings) else None)
+    brings_a_crowd = any(event.crowd_density_per_m2 is not None for event in settings.events)
+    crowd = settings.crowd or (Crowd.parse({}) if brings_a_crowd else None)
     venue = Venue(floor, sites, reduce(Users.followed_by, members), settings.link_budget, crowd)
     with _blaming(source, ""):
         _check_ids(venue.users)

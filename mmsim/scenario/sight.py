@@ -21,6 +21,9 @@ from mmsim.radio.states import State
 from mmsim.scenario.venue import Venue
 
 States = NDArray[np.uint8]
+_Points = tuple[Floats, Floats, Floats]  # x_m, y_m and height_m, which broadcast
+
+_CLEARANCE_M = 1e-3  # a device on a wall would see both its sides
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,15 +183,12 @@ class _Links:
         budget = self.venue.link_budget
         if budget is not None and budget.min_snr_db is not None:
             _mark(states, self.snr_db(self.main_gain_db()) < budget.min_snr_db, State.OUT_OF_RANGE)
-        if len(self.venue.floor.walls):
-            from mmsim.radio.blockage import blocked_by_walls
-
-            asked = (states == State.CLEAR) & (self.sites >= 0)
-            devices_m, sites_m = (
-                np.stack([np.broadcast_to(axis, states.shape)[asked] for axis in end], axis=-1, dtype=float)
-                for end in (self._device_m, self._site_m)
-            )
-            states[asked] = blocked_by_walls(devices_m, sites_m, self.venue.floor.walls) * State.WALL
+        floor, is_link = self.venue.floor, self.sites >= 0
+        if len(floor.walls):
+            _mark_walls(states, is_link, self._device_m, self._site_m, floor.walls)
+        if self.venue.site_is_outside.any():
+            leads_out = is_link & self.venue.site_is_outside[self.sites]
+            _mark_walls(states, leads_out, self._device_m, self._site_m, floor.outer_walls)
         return states
 
     def blocked_by(self, bodies: Bodies, asked: Bools) -> Bools:
@@ -211,15 +211,27 @@ def _posed_links(
     venue: Venue, users: Ints, sites: Ints, boresight_deg: Floats, poses: Poses
 ) -> tuple[_Links, beams.Direction]:
     """Links along the axes (users, links, steps), and their directions in each device's own frame."""
-    x_m, y_m = _body_positions(venue, users, poses)
-    if (reach_m := venue.users.device_offset_m[users, None]).any():
-        heading = np.radians(poses.heading_deg)
-        x_m, y_m = x_m + reach_m * np.cos(heading), y_m + reach_m * np.sin(heading)
+    x_m, y_m = _device_positions(venue, users, poses)
     users = users[:, None, None]
     links = _Links(venue, users, sites[..., None], boresight_deg[..., None], x_m[:, None], y_m[:, None])
     pointing_deg = poses.heading_deg[:, None] + venue.users.device_offset_deg[users]
     tilt_deg = None if poses.tilt_deg is None else poses.tilt_deg[:, None]
     return links, links.direction.seen_from(pointing_deg, tilt_deg)
+
+
+def _device_positions(venue: Venue, users: Ints, poses: Poses) -> tuple[Floats, Floats]:
+    """Ahead of the body, or at the body where a wall leaves no room for that."""
+    x_m, y_m = _body_positions(venue, users, poses)
+    reach_m, height_m = venue.users.device_offset_m[users, None], venue.users.height_m[users, None]
+    if not reach_m.any():
+        return x_m, y_m
+    east, north = np.cos(np.radians(poses.heading_deg)), np.sin(np.radians(poses.heading_deg))
+    ahead_m = (x_m + (reach_m + _CLEARANCE_M) * east, y_m + (reach_m + _CLEARANCE_M) * north, height_m)
+    way = np.zeros(east.shape, np.uint8)
+    if len(walls := np.concatenate([venue.floor.walls, venue.floor.outer_walls])):
+        _mark_walls(way, reach_m > 0, (x_m, y_m, height_m), ahead_m, walls)
+    reach_m = reach_m * (way == State.CLEAR)
+    return x_m + reach_m * east, y_m + reach_m * north
 
 
 def _body_positions(venue: Venue, users: Ints, poses: Poses) -> tuple[Floats, Floats]:
@@ -234,6 +246,18 @@ def _points(axes: Sequence[Floats], shape: tuple[int, int]) -> Floats:
     for index, axis in enumerate(axes):
         points[..., index] = axis
     return points
+
+
+def _mark_walls(states: States, asked: Bools, from_m: _Points, to_m: _Points, walls: Floats) -> None:
+    """Give the state WALL to the asked lines that cross one, and that nothing else has explained."""
+    from mmsim.radio.blockage import blocked_by_walls
+
+    asked = asked & (states == State.CLEAR)
+    starts_m, ends_m = (
+        np.stack([np.broadcast_to(axis, states.shape)[asked] for axis in end], axis=-1, dtype=float)
+        for end in (from_m, to_m)
+    )
+    states[asked] = blocked_by_walls(starts_m, ends_m, walls) * State.WALL
 
 
 def _mark(states: States, faulty: Bools, state: State) -> None:

@@ -1,7 +1,9 @@
 """All that stands still in a scenario. A trace stores it whole."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
+from mmsim.arrays import Bools
 from mmsim.floor.floor import Floor
 from mmsim.mobility.crowd import Crowd
 from mmsim.radio.link_budget import LinkBudget
@@ -15,3 +17,8 @@ class Venue:
     users: Users
     link_budget: LinkBudget | None = None
     crowd: Crowd | None = None
+
+    @cached_property
+    def site_is_outside(self) -> Bools:
+        """Beyond the floor's outer wall."""
+        return self.floor.is_beyond_outer_walls(self.sites.x_m, self.sites.y_m)

@@ -10,6 +10,7 @@ import numpy as np
 
 from mmsim.arrays import Bools, Floats, Ints
 from mmsim.errors import InputError, counted
+from mmsim.mobility.looped_walk import LoopedWalk
 from mmsim.mobility.motion import Motion
 from mmsim.mobility.orientations.fixed import Fixed
 from mmsim.mobility.people import People
@@ -43,7 +44,7 @@ def make_header(scenario: Scenario, plan: Plan, driven: Collection[str], control
         assumed_law=_assumed_law(scenario, plan) if keeps_poses else None,
         period_steps=_periods(scenario, plan, driven) * (not controlled and settings.failures is None),
         recorded=np.repeat([group.motion.is_recorded for group in scenario.groups], sizes),
-        redrawn=np.repeat([_is_redrawn(group.motion) for group in scenario.groups], sizes),
+        redrawn=np.repeat([_is_redrawn(scenario, group.motion) for group in scenario.groups], sizes),
         caveats=tuple(_idle_events(scenario, plan, controlled)),
     )
 
@@ -58,8 +59,18 @@ def _idle_events(scenario: Scenario, plan: Plan, controlled: bool) -> Iterator[s
         yield f"The failure of {', '.join(unused)} changes nothing: the simulated plan has no AP there."
 
 
-def _is_redrawn(motion: Motion) -> bool:
-    return isinstance(motion.orientation, VariedModel) and motion.orientation.has_spread
+def _is_redrawn(scenario: Scenario, motion: Motion) -> bool:
+    """Whether each replication draws something that then stays: a person, a standing crowd or a phase."""
+    crowd, orientation = scenario.venue.crowd, motion.orientation
+    if isinstance(orientation, VariedModel) and orientation.has_spread:
+        return True
+    if crowd and crowd.density_per_m2 and not crowd.speed_m_s:
+        return True
+    if not (crowd and crowd.users_block and len(scenario.venue.users) > 1):
+        return False
+    looping = [each.motion for each in scenario.groups if isinstance(each.motion.walk, LoopedWalk)]
+    turns_on_its_own_clock = orientation.is_recorded and not motion.has_shared_clock
+    return any(turns_on_its_own_clock or not each.has_shared_clock for each in looping)
 
 
 def _periods(scenario: Scenario, plan: Plan, driven: Collection[str]) -> Ints:

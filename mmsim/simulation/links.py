@@ -44,7 +44,10 @@ class Links:
         return Moments(users.astype(np.int32), offsets.astype(np.int32), states[users, :, offsets])
 
     def sees_full_site(self, users: Ints, offsets: Ints, poses: Poses, down: Bools) -> Bools:
-        """Whether, at each of these moments, a working AP with no room is in sight, passers-by aside."""
+        """Whether, at each of these moments, a working AP that has no room for the user is in sight.
+
+        Passers-by are left aside.
+        """
         sites = self.full_sites[~down[self.full_sites]]
         if len(sites) == 0:
             return np.zeros(len(users), dtype=bool)
@@ -57,21 +60,26 @@ class Links:
         boresight_deg = self.assignment.boresight_deg[sites]
         then = Poses(heading_deg, x_m, y_m, tilt_deg)
         states = sight.link_states(self.venue, self.rows[users], sites, boresight_deg, then, None)
-        return (states == State.CLEAR).any(axis=(1, 2))
+        return ((states[:, :, 0] == State.CLEAR) & ~self._is_linked(users, sites)).any(axis=1)
 
     def causes_without_links(self) -> Ints:
-        """For users given no link, why: what obstructs even the nearest AP, or else the lack of room."""
-        causes = np.full(len(self.rows), State.NO_CAPACITY, dtype=np.uint8)
-        users, sites = (
-            np.flatnonzero(self.sites[:, 0] == NO_SITE),
-            np.flatnonzero(self.assignment.switched_on),
-        )
+        """For users given no link, why: what obstructs even the nearest AP, or that all in reach are full."""
+        causes = np.full(len(self.rows), State.UNASSIGNED, dtype=np.uint8)
+        users = np.flatnonzero(self.sites[:, 0] == NO_SITE)
+        sites = np.flatnonzero(self.assignment.switched_on)
         if len(users) and len(sites):
             geometry = self._geometry(self.rows[users], sites[None, :])
+            in_reach = geometry.obstruction == State.CLEAR
             nearest = geometry.obstruction[np.arange(len(users)), geometry.distance_m.argmin(axis=1)]
-            cut_off = (geometry.obstruction != State.CLEAR).all(axis=1)
+            finds_room = (in_reach & ~self.assignment.full[sites]).any(axis=1)
+            causes[users[~finds_room]] = State.NO_CAPACITY
+            cut_off = ~in_reach.any(axis=1)
             causes[users[cut_off]] = nearest[cut_off]
         return causes
+
+    def _is_linked(self, users: Ints, sites: Ints) -> Bools:
+        """Whether each user holds a link to the sites in its row."""
+        return (self.sites[users][:, None, :] == sites[:, :, None]).any(axis=2)
 
     def _geometry(self, rows: Ints, sites: Ints) -> sight.LinkGeometry:
         return sight.link_geometry(self.venue, rows[:, None], sites, self.assignment.boresight_deg[sites])
@@ -119,7 +127,8 @@ class ArcLinks(Links):
     def _arcs_of_full_sites(self) -> _Arcs:
         """Only those within each user's reach are kept; the padding has a negative width."""
         geometry = self._geometry(self.rows, self.full_sites[None, :])
-        reachable = geometry.obstruction == State.CLEAR
+        is_own = self._is_linked(np.arange(len(self.rows)), self.full_sites[None, :])
+        reachable = (geometry.obstruction == State.CLEAR) & ~is_own
         kept = np.argsort(~reachable, axis=1, kind="stable")[:, : reachable.sum(axis=1).max()]
         half_width_deg = np.where(reachable, geometry.half_width_deg, -1.0)
         arcs = (np.take_along_axis(each, kept, axis=1) for each in (geometry.centre_deg, half_width_deg))

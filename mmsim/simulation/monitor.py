@@ -19,7 +19,7 @@ _UNREPORTED = 255
 # Outages that a full AP in sight explains better. It would not have been needed but for a failure,
 # and it may be hidden by the same body.
 _YIELDS_TO_CAPACITY = np.ones(len(State), dtype=bool)
-_YIELDS_TO_CAPACITY[[State.CLEAR, State.ABSENT, State.AP_DOWN, State.BODY, State.NO_CAPACITY]] = False
+_YIELDS_TO_CAPACITY[[State.CLEAR, State.ABSENT, State.AP_DOWN, State.BODY, State.UNASSIGNED]] = False
 
 
 class Monitor:

@@ -32,6 +32,8 @@ class Party:
     def turn_to(self, orientation: Orientation | None, facing_deg: float | None) -> None:
         if orientation is not None:
             self._orientation = orientation
+        elif facing_deg is not None:
+            self._orientation = self._orientation.model_copy(update={"towards": "facing"})
         if facing_deg is not None:
             self._facing_deg = np.full(len(self.rows), facing_deg)
         self._mover.turn_to(self._orientation, self._facing_deg)

@@ -105,9 +105,10 @@ def write_header(file: h5py.File, header: Header) -> None:
 
 def read_header(file: h5py.File) -> Header:
     provenance, motion = json.loads(layout.read_text(file["provenance"])), file["motion"]
+    settings = json.loads(layout.read_text(file["scenario"]))
     return Header(
-        settings=json.loads(layout.read_text(file["scenario"])),
-        venue=_read_venue(file["venue"]),
+        settings=settings,
+        venue=_read_venue(file["venue"], settings["venue"]["outline_height_m"]),
         plan=Plan.model_validate_json(layout.read_text(file["plan"])),
         step_s=float(file.attrs["step_s"]),
         steps=int(file.attrs["steps"]),
@@ -141,19 +142,22 @@ def _write_venue(group: h5py.Group, venue: Venue) -> None:
     layout.write_text(group, "surroundings", json.dumps(surroundings))
 
 
-def _read_venue(group: h5py.Group) -> Venue:
+def _read_venue(group: h5py.Group, edge_height_m: float | None) -> Venue:
     stored = json.loads(layout.read_text(group["surroundings"]))
     barriers = tuple(
-        Barrier(shapely.from_wkt(each["shape"]), np.inf if each["height_m"] is None else each["height_m"])
-        for each in stored["barriers"]
+        Barrier(shapely.from_wkt(each["shape"]), _height_m(each["height_m"])) for each in stored["barriers"]
     )
     return Venue(
-        floor=Floor(shapely.from_wkt(stored["outline"]), barriers),
+        floor=Floor(shapely.from_wkt(stored["outline"]), barriers, _height_m(edge_height_m)),
         sites=Sites(**layout.read_table(group["sites"])),
         users=Users(**layout.read_table(group["users"])),
         link_budget=stored["link_budget"] and LinkBudget.model_validate(stored["link_budget"]),
         crowd=stored["crowd"] and Crowd.model_validate(stored["crowd"]),
     )
+
+
+def _height_m(stored_m: float | None) -> float:
+    return np.inf if stored_m is None else stored_m
 
 
 def _exact_wkt(shape: shapely.Geometry) -> str:

@@ -1,5 +1,7 @@
 """Each outage is blamed on the link that came nearest to working."""
 
+import pytest
+
 from mmsim.radio.states import State
 from tests.simulation.cases import EAST, NORTH, WEST, compass, facing, group, plan_of, run
 
@@ -53,14 +55,23 @@ def test_a_full_ap_in_sight_is_a_lack_of_capacity_unless_it_is_down(tmp_path):
         assert causes(log) == [(20, State.NO_CAPACITY), (40, State.TURNED_AWAY), (70, State.TURNED_AWAY)]
 
 
-def test_a_user_without_links_lacks_capacity_unless_out_of_every_aps_reach(tmp_path):
-    scenario = compass(
-        group(positions=[[16, 10], [17, 10], [2, 10]]), access_points={"min_elevation_deg": 20}
-    )
+@pytest.mark.parametrize("device_offset_m", [0, 0.1])
+def test_a_users_own_ap_never_lacks_room_for_it(tmp_path, device_offset_m):
+    """A neighbour hides the full AP that the user turns to, and the link just lost is the other one."""
+    people = group(positions=[[10, 10], [10, 10.6]], device_offset_m=device_offset_m)
+    scenario = compass(people, access_points={"max_users": 1}, crowd={"users_block": True})
+    log = run(tmp_path, scenario, plan_of(scenario, [EAST, NORTH], []), drivers={"u-1": facing((2, 90))})
+    assert causes(log) == [(20, State.TURNED_AWAY)]
+
+
+@pytest.mark.parametrize(("max_users", "cause"), [(1, State.NO_CAPACITY), (2, State.UNASSIGNED)])
+def test_a_user_without_links_lacks_capacity_only_if_the_aps_in_reach_are_full(tmp_path, max_users, cause):
+    sites = {"min_elevation_deg": 20, "max_users": max_users}
+    scenario = compass(group(positions=[[16, 10], [17, 10], [2, 10]]), access_points=sites)
     log = run(tmp_path, scenario, plan_of(scenario, [EAST], [], []))
-    assert (causes(log, 1), causes(log, 2)) == ([(0, State.NO_CAPACITY)], [(0, State.ELEVATION)])
+    assert (causes(log, 1), causes(log, 2)) == ([(0, cause)], [(0, State.ELEVATION)])
 
 
 def test_a_plan_without_any_ap_still_runs(tmp_path):
     scenario = compass()
-    assert causes(run(tmp_path, scenario, plan_of(scenario, []))) == [(0, State.NO_CAPACITY)]
+    assert causes(run(tmp_path, scenario, plan_of(scenario, []))) == [(0, State.UNASSIGNED)]

@@ -86,7 +86,7 @@ def test_newcomers_get_links_after_a_few_seconds_of_observation(tmp_path):
     people = [BETWEEN_EAST_AND_NORTH, group("late", facing_deg=180)]
     log = loop(tmp_path, [[EAST], []], [{"at_s": 7.5, "arrive": "late"}], {"replan": "redeploy"}, people, 60)
     assert log.happenings("replan") == [(130, "replan", "arrival")]
-    assert log.coverage[1:] == [(0, 1, State.ABSENT), (75, 1, State.NO_CAPACITY), (140, 1, State.CLEAR)]
+    assert log.coverage[1:] == [(0, 1, State.ABSENT), (75, 1, State.UNASSIGNED), (140, 1, State.CLEAR)]
 
 
 def test_a_failure_at_time_0_waits_for_something_to_go_on(tmp_path):

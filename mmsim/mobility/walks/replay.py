@@ -8,7 +8,7 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field, PrivateAttr
 
-from mmsim.arrays import Floats, Ints
+from mmsim.arrays import Floats
 from mmsim.errors import InputError
 from mmsim.files.inputs import Inputs
 from mmsim.floor.floor import Floor
@@ -16,7 +16,7 @@ from mmsim.mobility.looped_walk import Loop, LoopedWalk
 from mmsim.mobility.people import People
 from mmsim.mobility.recordings.recording import Recording
 from mmsim.mobility.recordings.source import RecordingSource
-from mmsim.mobility.tracks import Track, loop_steps, phases
+from mmsim.mobility.tracks import Track, loop_steps
 
 # Bodies sway and trackers jitter, so the course is taken over about one stride,
 # and is held while the person all but stands.
@@ -58,18 +58,25 @@ class ReplayedWalk(RecordingSource, LoopedWalk, name="replay"):
             )
             raise InputError(cause, place="files", cure="Check their unit and origin, or enlarge the venue.")
 
+    @property
+    def recordings(self) -> list[Recording]:
+        return self._recorded
+
+    @property
+    def has_shared_clock(self) -> bool:
+        return self.clock == "shared"
+
     def loops(self, people: People) -> list[Loop]:
-        begins_s = min(recording.t_s[0] for recording in self._recorded)
-        ends_s = max(recording.t_s[-1] for recording in self._recorded)
-        which, loops = (people.rank % len(self._recorded)).tolist(), {}
-        for index in set(which):
-            recording = self._recorded[index]
-            span_s = (begins_s, ends_s) if self.clock == "shared" else recording.t_s[[0, -1]]
-            loops[index] = _loop(recording, span_s[0], span_s[1], people.step_s)
+        which, spans_s = (people.rank % len(self._recorded)).tolist(), self.spans_s()
+        loops = {index: _loop(self._recorded[index], spans_s[index], people.step_s) for index in set(which)}
         return [loops[index] for index in which]
 
-    def first_steps(self, people: People) -> Ints:
-        return phases(people, shared=self.clock == "shared")
+    def spans_s(self) -> list[tuple[float, float]]:
+        """When each recording's loop begins and ends, on the files' clock."""
+        own_s = [(float(each.t_s[0]), float(each.t_s[-1])) for each in self._recorded]
+        if not self.has_shared_clock:
+            return own_s
+        return [(min(begins_s for begins_s, _ in own_s), max(ends_s for _, ends_s in own_s))] * len(own_s)
 
 
 def _points_m(recording: Recording) -> Floats:
@@ -77,7 +84,8 @@ def _points_m(recording: Recording) -> Floats:
     return np.column_stack([recording.x_m, recording.y_m])
 
 
-def _loop(recording: Recording, begins_s: float, ends_s: float, step_s: float) -> Loop:
+def _loop(recording: Recording, span_s: tuple[float, float], step_s: float) -> Loop:
+    begins_s, ends_s = span_s
     knots, period = (recording.t_s - begins_s) / step_s, loop_steps(ends_s - begins_s, step_s)
     x_m, y_m = _points_m(recording).T
     # Both ends count as present, even where rounding puts one just off the grid.

@@ -15,7 +15,7 @@ from mmsim.floor.floor import Floor
 from mmsim.mobility.looped_walk import Loop, LoopedWalk
 from mmsim.mobility.orientation import Point
 from mmsim.mobility.people import People
-from mmsim.mobility.tracks import Track, loop_steps, phases
+from mmsim.mobility.tracks import Track, loop_steps
 
 # A route may run along an edge of the floor, whatever the rounding.
 _EDGE_TOLERANCE_M = 1e-6
@@ -73,7 +73,7 @@ class Route(LoopedWalk, name="route"):
 
     def first_steps(self, people: People) -> Ints:
         behind = np.rint(people.rank * self.headway_s / people.step_s).astype(np.int64)
-        return phases(people, shared=True) - behind
+        return super().first_steps(people) - behind
 
     def _lap_m(self) -> Floats:
         """The points of one lap, ending where it began, with no point twice running."""
