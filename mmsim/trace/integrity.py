@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # In superblocks of versions 2 and 3 (HDF5 file format specification, section II.A).
 _VERSION_BYTE = 8
+_FLAGS_BYTE, _OPEN_FOR_WRITING = 11, 0b1
 _END_ADDRESS = slice(28, 36)
 _RESTORE = "Restore it from a copy, or run the scenario again."
 _NOT_A_TRACE = "Name the trace.h5 that mmsim run or mmsim validate wrote."
@@ -33,11 +34,9 @@ def seal(path: Path) -> None:
 
 def open_checked(path: Path) -> h5py.File:
     """Open a file for reading, once it is known to be whole and to lead nowhere else."""
-    import h5py
-
     _check_bytes(path)
     with reporting_damage(path):
-        file = h5py.File(path, "r", locking=False)
+        file = _open_for_reading(path)
         try:
             _check_format(file, path)
             _check_self_contained(file, path)
@@ -62,6 +61,19 @@ def damaged(path: Path, evidence: str) -> InputError:
     return InputError(f"the trace is damaged ({evidence})", file=path, cure=_RESTORE)
 
 
+def _open_for_reading(path: Path) -> h5py.File:
+    """HDF5 insists that all who open a file in one process lock it alike, so h5py's default comes first.
+
+    The others serve beside a handle that was opened otherwise, and where the file cannot be locked.
+    """
+    import h5py
+
+    for locking in (None, True, "best-effort"):
+        with suppress(OSError):
+            return h5py.File(path, "r", locking=locking)
+    return h5py.File(path, "r", locking=False)
+
+
 def _check_bytes(path: Path) -> None:
     if not path.is_file():
         raise InputError("there is no such file", file=path, cure=_NOT_A_TRACE)
@@ -69,7 +81,8 @@ def _check_bytes(path: Path) -> None:
         with path.open("rb") as stream:
             _check_length_and_seal(stream, path)
     except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror})", file=path, cure=_RESTORE) from None
+        cure = "Check that you may read it, and close any program that is writing to it."
+        raise InputError(f"cannot be read ({error.strerror})", file=path, cure=cure) from None
 
 
 def _check_length_and_seal(stream: BinaryIO, path: Path) -> None:
@@ -80,6 +93,9 @@ def _check_length_and_seal(stream: BinaryIO, path: Path) -> None:
         raise damaged(path, f"truncated to {size} bytes")
     if superblock[_VERSION_BYTE] < 2:
         return
+    if superblock[_FLAGS_BYTE] & _OPEN_FOR_WRITING:
+        cure = 'Close it there, or open it with mode "r". If that program has crashed, run h5clear -s on it.'
+        raise InputError("a program has the trace open for writing", file=path, cure=cure)
     end = int.from_bytes(superblock[_END_ADDRESS], "little")
     if size < end:
         raise damaged(path, f"truncated to {size:,} of {end:,} bytes")
@@ -106,15 +122,15 @@ def _check_format(file: h5py.File, path: Path) -> None:
 def _check_self_contained(file: h5py.File, path: Path) -> None:
     from h5py import h5l, h5o
 
-    def stray(name: bytes, link: h5l.LinkInfo) -> bytes | None:
-        is_inside = link.type == h5l.TYPE_HARD and _is_stored_plainly(h5o.open(file.id, name))
-        return None if is_inside else name
-
-    # The visit descends through hard links only, and ends at the first name returned.
-    name = file.id.links.visit(stray, info=True)
-    if name:
-        cause = "this is a link, or needs another file or a plug-in, which no trace of mmsim does"
-        raise InputError(cause, file=path, place=f"/{name.decode(errors='replace')}", cure=_RESTORE)
+    # The visit descends through hard links only. It only lists them, since h5py turns a Ctrl-C that
+    # arrives in a Python callback into a SystemError.
+    names: list[bytes] = []
+    file.id.links.visit(names.append)
+    for name in names:
+        is_hard = file.id.links.get_info(name).type == h5l.TYPE_HARD
+        if not (is_hard and _is_stored_plainly(h5o.open(file.id, name))):
+            cause = "this is a link, or needs another file or a plug-in, which no trace of mmsim does"
+            raise InputError(cause, file=path, place=f"/{name.decode(errors='replace')}", cure=_RESTORE)
 
 
 def _is_stored_plainly(member: object) -> bool:
