@@ -54,9 +54,9 @@ DESCRIPTIONS = {
 
 _UNITS_BY_NAME = {
     "step": "step_s",
-    "assumed_law": "As heading_law, but what the plan assumed; nan where that is not known",
     "period_steps": "step_s",
     "user": "row of /venue/users",
+    "rows": "row of /venue/users",
     "site": f"row of /venue/sites, {NONE_IN_SIGHT} none in sight, {IN_HANDOVER} in a handover",
     "state": ", ".join(f"{state.value} {state.name.lower()}" for state in State),
 }
@@ -99,8 +99,7 @@ def write_array(
     )
     dataset.attrs["description"] = DESCRIPTIONS[name]
     if values.dtype.kind != "S":
-        columns = values.dtype.names
-        dataset.attrs["units"] = [_unit_of(column) for column in columns] if columns else _unit_of(name)
+        dataset.attrs["units"] = _units_of(name, values.dtype)
     return dataset
 
 
@@ -140,6 +139,13 @@ def _decoded(column: np.ndarray) -> np.ndarray:
     if column.dtype.kind == "S":
         return np.array([text.decode() for text in column.tolist()], dtype=str)
     return np.ascontiguousarray(column)
+
+
+def _units_of(name: str, dtype: np.dtype) -> str | list[str]:
+    """A table has one for each column."""
+    if dtype.names is None:
+        return _unit_of(name)
+    return ["text" if dtype[column].kind == "S" else _unit_of(column) for column in dtype.names]
 
 
 def _unit_of(name: str) -> str:

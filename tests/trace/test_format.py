@@ -120,6 +120,40 @@ def test_every_dataset_describes_itself_and_needs_only_gzip(tmp_path):
         assert (file.attrs["format"], file.attrs["format_version"]) == ("mmsim-trace", 1)
 
 
+def test_every_dataset_and_column_has_its_own_units(tmp_path):
+    names_by_unit = {
+        "m": "x_m y_m height_m device_offset_m",
+        "deg": "heading_deg tilt_deg facing_deg beamwidth_deg boresight_deg device_offset_deg "
+        "min_elevation_deg max_elevation_deg",
+        "dB": "main_gain_db side_gain_db",
+        "step_s": "step period_steps",
+        "row of /venue/users": "user rows",
+        "row of /venue/sites": "site",
+        "0 clear": "state",
+        "text": "id group self_blocking kind subject detail",
+        "1": "heading_law assumed_law recorded redrawn present beta max_users cost installed forbidden",
+    }
+    header = header_of(assumed_law=np.zeros((2, 72)))
+    with TraceWriter(tmp_path / "trace.h5", header) as writer, writer.replication(0) as recorder:
+        ones = np.ones((2, 10))
+        recorder.poses(np.arange(2), 0, Poses(ones, ones, ones, ones, ones > 0))
+        recorder.crowd(0, ones, ones)
+        recorder.event(3, "fail", "ap2")
+    found = set()
+
+    def note(path, member):
+        if "units" in member.attrs:
+            names, units = member.dtype.names or [path.split("/")[-1]], np.atleast_1d(member.attrs["units"])
+            found.update((name, unit.split(",")[0]) for name, unit in zip(names, units, strict=True))
+
+    with h5py.File(tmp_path / "trace.h5") as file:
+        file.visititems(note)
+    expected = {(name, unit) for unit, names in names_by_unit.items() for name in names.split()}
+    assert {pair for pair in found if pair[0] in dict(expected)} == expected
+    # A column that is added later must at least not have a sentence for its units.
+    assert {unit for _, unit in found} <= {*names_by_unit, "s"}
+
+
 @pytest.mark.skipif(not shutil.which("h5dump"), reason="h5dump is not installed")
 def test_h5dump_reads_all_of_it(tmp_path):
     path = write_noise(tmp_path / "trace.h5", header_of(users=3, steps=100))
