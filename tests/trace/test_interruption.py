@@ -5,9 +5,7 @@ import os
 import shutil
 import signal
 import sys
-import time
 
-import numpy as np
 import pytest
 
 from mmsim.analysis.results import analyze
@@ -64,7 +62,7 @@ def write_and_tell(path, header, finished, room_bytes):
         sys.exit(130)
 
 
-def start_writer(path, header, room_bytes=lambda number: -1):
+def start_writer(path, header, room_bytes):
     context = multiprocessing.get_context("fork")
     finished = context.RawValue("i", 0)
     process = context.Process(target=write_and_tell, args=(path, header, finished, room_bytes))
@@ -79,31 +77,52 @@ def assert_nothing_lost(path, finished, truth):
         assert trace.partial == (len(trace.replications) < len(truth))
 
 
+def write_until_signalled(path, header, finished, calls, last_call, signal_number):
+    """Counts the calls of the writer's own functions, and signals itself as the last one begins."""
+
+    def count(frame, event, argument):
+        if frame.f_globals["__name__"].startswith(("mmsim.trace", "mmsim.files")):
+            calls.value += 1
+            if calls.value == last_call:
+                os.kill(os.getpid(), signal_number)
+
+    sys.settrace(count)
+    write_and_tell(path, header, finished, lambda number: -1)
+
+
+def signalled_writer(path, header, last_call, signal_number):
+    """Its exit code, the replications that it finished and the calls that it made."""
+    context = multiprocessing.get_context("fork")
+    finished, calls = context.RawValue("i", 0), context.RawValue("i", 0)
+    arguments = (path, header, finished, calls, last_call, signal_number)
+    process = context.Process(target=write_until_signalled, args=arguments)
+    process.start()
+    process.join()
+    return process.exitcode, finished.value, calls.value
+
+
 @needs_fork
-@pytest.mark.parametrize("signal_name", ["SIGKILL", "SIGINT"])
-def test_killed_at_many_moments(tmp_path, header, whole, truth, signal_name):
-    rng, seen = np.random.default_rng(0), set()
-    for trial in range(15):
+@pytest.mark.parametrize(("signal_name", "exit_code"), [("SIGKILL", -9), ("SIGINT", 130)])
+def test_killed_at_many_moments(tmp_path, header, whole, truth, signal_name, exit_code):
+    signal_number, seen = getattr(signal, signal_name), set()
+    _, _, all_calls = signalled_writer(tmp_path / "trace.h5", header, None, signal_number)
+    for trial in range(12):
         path, has_earlier = tmp_path / str(trial) / "trace.h5", trial % 2
         if has_earlier:
             path.parent.mkdir()
             shutil.copy(whole, path)
-        process, finished = start_writer(path, header)
-        while finished.value < trial % 5 and process.is_alive():
-            time.sleep(0.001)
-        time.sleep(rng.uniform(0.002, 0.03))
-        os.kill(process.pid, getattr(signal, signal_name))
-        process.join()
-        seen.add(finished.value)
+        ending, finished, _ = signalled_writer(path, header, all_calls * (trial + 1) // 13, signal_number)
+        assert ending == exit_code
+        seen.add(finished)
 
         if has_earlier:
-            assert_nothing_lost(path, len(truth), truth)
-            for folder in unfinished_runs(path):
-                assert_nothing_lost(folder, finished.value, truth)
-            assert unfinished_runs(path) or finished.value in (0, len(truth))
-        elif finished.value:
-            assert_nothing_lost(path, finished.value, truth)
-    assert seen & {1, 2, 3}
+            assert path.read_bytes() == whole.read_bytes()
+        if has_earlier and finished:
+            (folder,) = unfinished_runs(path)
+            assert_nothing_lost(folder, finished, truth)
+        elif finished:
+            assert_nothing_lost(path, finished, truth)
+    assert seen == {0, 1, 2, 3, 4}
 
 
 @needs_fork
