@@ -2,23 +2,19 @@
 
 from __future__ import annotations
 
-import json
 import shlex
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import tomlkit
 
 from mmsim.analysis.selection import Selection
 
 
 def scenario_toml(settings: dict[str, Any]) -> str:
     """The resolved scenario. TOML has no null, and a key that is left out means the same."""
-    lines = list(_pairs({key: value for key, value in settings.items() if not _tables(key, value)}))
-    for key, value in settings.items():
-        for heading, table in _tables(key, value):
-            lines += ["", heading, *_pairs(table)]
-    return "\n".join(lines) + "\n"
+    return tomlkit.dumps(_without_nulls(settings))
 
 
 def commands(selection: Selection) -> list[str]:
@@ -46,27 +42,9 @@ def _names(selection: Selection) -> list[str]:
     return [*dict.fromkeys(users.group[is_whole].tolist()), *users.id[~is_whole].tolist()]
 
 
-def _tables(key: str, value: Any) -> list[tuple[str, dict[str, Any]]]:
+def _without_nulls(value: Any) -> Any:
     if isinstance(value, dict):
-        return [(f"[{_key(key)}]", value)]
-    if isinstance(value, list) and all(isinstance(each, dict) for each in value):
-        return [(f"[[{_key(key)}]]", each) for each in value]
-    return []
-
-
-def _pairs(table: dict[str, Any]) -> Iterator[str]:
-    return (f"{_key(key)} = {_value(value)}" for key, value in table.items() if value is not None)
-
-
-def _key(key: str) -> str:
-    return key if key.isascii() and key.isidentifier() else _value(key)
-
-
-def _value(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(_pairs(value)) + " }"
+        return {key: _without_nulls(each) for key, each in value.items() if each is not None}
     if isinstance(value, list):
-        return "[" + ", ".join(map(_value, value)) + "]"
-    if isinstance(value, float):
-        return repr(value)
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
+        return [_without_nulls(each) for each in value]
+    return value

@@ -96,9 +96,10 @@ def test_the_score_is_its_definition():
 def test_people_with_two_directions_rank_dwell_first_and_the_toml_runs(two_way_fit):
     assert [each.model.model for each in two_way_fit.ranking[:2]] == ["dwell", "dwell"]
     assert two_way_fit.ranking[-1].label == "uniform"
-    group = {"name": "a", "count": 1, "height_m": 1, "usage": "head", "beta": 0.5}
+    group = {"name": "a", "height_m": 1, "usage": "head"}
     keys = {"venue": {"width_m": 9, "depth_m": 9}, "access_points": {"grid": [2, 2], "height_m": 3}}
-    scenario = build_scenario(keys | {"users": [group | tomllib.loads(two_way_fit.to_toml())]})
+    (pasted,) = tomllib.loads(f"[[users]]\ncount = 1\n{two_way_fit.to_toml()}beta = 0.5\n")["users"]
+    scenario = build_scenario(keys | {"users": [group | pasted]})
     assert scenario.groups[0].motion.orientation == two_way_fit.best.model
     assert json.loads(json.dumps(two_way_fit.to_json(), allow_nan=False))["people"] == 4
 

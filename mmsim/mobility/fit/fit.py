@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import tomlkit
 
 from mmsim.arrays import Floats
 from mmsim.mobility.fit import newcomer
@@ -65,7 +66,7 @@ class Fit:
 
     def to_toml(self) -> str:
         """The best model, to paste into a ``[[users]]`` table."""
-        return f"orientation = {_toml(self.best.keys)}\n"
+        return tomlkit.dumps({"orientation": _inline(self.best.keys)})
 
     def to_json(self) -> dict[str, Any]:
         ranking = [
@@ -138,9 +139,14 @@ def _keys(model: OrientationModel) -> dict[str, Any]:
     return json.loads(json.dumps(keys), parse_float=lambda text: float(f"{float(text):.3g}"))
 
 
-def _toml(value: Any) -> str:
+def _inline(value: Any) -> Any:
+    """A table with a heading of its own would swallow the keys that follow it where it is pasted."""
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_toml(each)}" for key, each in value.items()) + " }"
+        table = tomlkit.inline_table()
+        table.update({key: _inline(each) for key, each in value.items()})
+        return table
     if isinstance(value, list):
-        return "[\n" + "".join(f"    {_toml(each)},\n" for each in value) + "]"
-    return json.dumps(value)
+        array = tomlkit.array().multiline(True)
+        array.extend(_inline(each) for each in value)
+        return array
+    return value
