@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from mmsim.api import REPORT_NAME
 from mmsim.campaign.folder import figure_path, note_figures
@@ -17,7 +18,11 @@ from mmsim.report.campaign_page import campaign_page
 from mmsim.report.campaign_plot import SWEEP_SIZE
 from mmsim.report.images import page_image, save_image, write_whole
 from mmsim.report.lettering import plain
+from mmsim.report.paths import RelativePaths, without_folders
 from mmsim.report.style import INK, LABEL_PT, new_figure
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _KEYS_PLOTTED = 4
 _MOST_LINES = 8
@@ -30,28 +35,55 @@ def write_pictures(results: CampaignResults) -> None:
     if report.exists() and all(figure_path(results.folder, name).exists() for name in names):
         return
     note_figures(results.folder, names)
+    shown = _WithoutPaths(results.manifest)
     page = campaign_page(
         name=results.name,
-        notes=results.notes(),
+        notes=[shown.note(note) for note in results.notes()],
         keys=results.keys,
         labels={metric: METRICS[metric].label for metric in results.headline},
-        summary=results.summary(),
-        differences=results.differences(),
-        images=[_draw(results, figure) for figure in figures],
-        record=_record(results.manifest),
+        summary=shown.table(results.summary()),
+        differences=shown.table(results.differences()),
+        images=[_draw(results, figure, shown) for figure in figures],
+        record=shown.paths.applied_to(_record(results.manifest)),
     )
     write_whole(report, page.encode())
 
 
-def _draw(results: CampaignResults, settings: FigureSettings) -> tuple[str, str]:
+class _WithoutPaths:
+    """What the page shows of a campaign whose keys may hold absolute paths."""
+
+    def __init__(self, manifest: Manifest) -> None:
+        self.paths = RelativePaths(manifest.model_dump(mode="json", exclude={"points"}))
+        self._keys = manifest.keys
+        # A point's name spells out its values. With a path among them, it ends in a digest of them all.
+        self._short_names = {
+            point.name: f"\N{HORIZONTAL ELLIPSIS}-{point.name.rpartition('-')[2]}"
+            for point in manifest.points
+            if self.paths.applied_to(point.values) != point.values
+        }
+
+    def note(self, note: str) -> str:
+        for name, short_name in self._short_names.items():
+            note = note.replace(name, short_name)
+        return without_folders(self.paths.applied_to(note))
+
+    def table(self, table: DataFrame) -> DataFrame:
+        table = table.copy()
+        for key in self._keys:
+            table[key] = table[key].map(self.paths.applied_to)
+        if "baseline" in table:
+            table["baseline"] = [self._short_names.get(name, name) for name in table["baseline"]]
+        return table
+
+
+def _draw(results: CampaignResults, settings: FigureSettings, shown: _WithoutPaths) -> tuple[str, str]:
     """Save one figure. Returns it as an image for the page, and in words."""
     figure = new_figure(SWEEP_SIZE)
     ax = figure.subplots()
     over = settings.over or results.manifest.settings.average_over
-    draw_metric(
-        results.manifest, results.summary(over), settings.metric, settings.against, settings.where, over, ax
-    )
-    ax.set_title(plain(settings.title, 90), loc="left", fontsize=LABEL_PT + 1, color=INK)
+    summary, title = shown.table(results.summary(over)), shown.paths.applied_to(settings.title)
+    draw_metric(results.manifest, summary, settings.metric, settings.against, settings.where, over, ax)
+    ax.set_title(plain(title, 90), loc="left", fontsize=LABEL_PT + 1, color=INK)
     image = page_image(figure)
     save_image(figure, figure_path(results.folder, settings.name))
     return image, f"{METRICS[settings.metric].label} against {settings.against}"

@@ -20,6 +20,7 @@ from mmsim.report.heading_plot import draw_bearings
 from mmsim.report.images import page_image, write_whole
 from mmsim.report.markup import render
 from mmsim.report.newcomer import Newcomer
+from mmsim.report.paths import RelativePaths
 from mmsim.report.subject import Subject
 from mmsim.trace.reader import Trace
 
@@ -39,6 +40,7 @@ def write_report(
 ) -> None:
     """Write one HTML file. ``results`` are those of ``selection``, by default the whole trace."""
     subject = Subject(selection or select(trace), results)
+    paths = RelativePaths(trace.header.settings)
     page = render(
         "report.html",
         results=results,
@@ -55,7 +57,8 @@ def write_report(
         rows=[results.users[place] for place in np.argsort(subject.margin, kind="stable")[:_MOST_USERS]],
         playback=playback.playback_of(_weakest(subject, _MOST_USERS)),
         commands=recipe.commands(subject.selection),
-        scenario_toml=recipe.scenario_toml(trace.header.settings),
+        scenario_toml=recipe.scenario_toml(paths.applied_to(trace.header.settings)),
+        input_digests=paths.applied_to(trace.header.input_digests),
     )
     write_whole(path, page.encode(errors="replace"))
 
