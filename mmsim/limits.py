@@ -10,9 +10,12 @@ class Limit:
     most: int
     what: str
 
-    def check(self, estimate: float, *, cure: str, file: str = "", place: str = "") -> None:
-        if estimate > self.most:
+    def check(self, estimate: float, *, cure: str, file: str = "", place: str = "", doubt: float = 0) -> None:
+        """``doubt`` is how much too high the estimate may be."""
+        if estimate - doubt > self.most:
             amount = f"{estimate:,.0f}" if estimate < 1e15 else f"{estimate:.3g}"
+            if doubt:
+                amount = f"about {float(f'{estimate:.2g}'):,.0f}"
             cause = f"this comes to {amount} {self.what}, and the limit is {self.most:,}"
             raise InputError(cause, file=file, place=place, cure=cure)
 
@@ -30,4 +33,6 @@ CAMPAIGN_RUNS = Limit(10_000_000, "campaign runs")
 FILE_BYTES = Limit(1_000_000_000, "bytes in one input file")
 TABLE_CELLS = Limit(50_000_000, "cells in one table")
 PLAN_SHAPES = Limit(2_000_000, "shapes in one floor plan")
-TABLE_BYTES = Limit(4_000_000_000, "bytes of coverage table")
+TABLE_LINKS = Limit(500_000_000, "links to check for line of sight")
+TABLE_BYTES = Limit(4_000_000_000, "bytes of coverage table for one group")
+ALL_TABLE_BYTES = Limit(16_000_000_000, "bytes of coverage table for all groups")

@@ -8,6 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +31,14 @@ class Arcs:
     centre_deg: Floats
     half_width_deg: Floats
     usable: Bools  # False for padding, and for a link that no heading makes clear
+
+
+class _BeamsBySite(NamedTuple):
+    """The sites that have beams. The beams of one site are consecutive."""
+
+    sites: Ints
+    first_beams: Ints
+    counts: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,8 +88,9 @@ class Beams:
     def within_reach(self, users: Ints, circles_m: Floats, by_heading: bool) -> Ints:
         """Links to every beam that may ever be clear for users who keep to circles (x, y, radius)."""
         rows, beams = [], []
-        for part in chunks(len(users), 16 * len(self)):  # small enough for the processor's cache
-            row, beam = np.nonzero(self._near(users[part], circles_m[part]))
+        # Small enough for the processor's cache, unless sites have many beams each.
+        for part in chunks(len(users), max(16 * len(self._by_site.sites), len(self))):
+            row, beam = self._beams_at(self._near_sites(users[part], circles_m[part]))
             if by_heading:
                 usable = self.arcs(users[part][row], beam[:, None]).usable[:, 0]
                 row, beam = row[usable], beam[usable]
@@ -87,14 +98,27 @@ class Beams:
             beams.append(beam)
         return _pad(np.bincount(np.concatenate(rows), minlength=len(users)), np.concatenate(beams))
 
-    def _near(self, rows: Ints, circles_m: Floats) -> Bools:
+    def count_near(self, users: Ints, circles_m: Floats) -> Ints:
+        """How many links of each user :meth:`within_reach` has to look at."""
+        return self._near_sites(users, circles_m) @ self._by_site.counts
+
+    @cached_property
+    def _by_site(self) -> _BeamsBySite:
+        return _BeamsBySite(*np.unique(self.site, return_index=True, return_counts=True))
+
+    def _beams_at(self, near: Bools) -> tuple[Ints, Ints]:
+        """From what :meth:`_near_sites` returns to pairs of a user and a beam."""
+        row, column = np.nonzero(near)
+        first_beam, count = self._by_site.first_beams[column], self._by_site.counts[column]
+        first_pair = np.cumsum(count) - count
+        return np.repeat(row, count), np.repeat(first_beam - first_pair, count) + np.arange(count.sum())
+
+    def _near_sites(self, rows: Ints, circles_m: Floats) -> Bools:
         """A cheap and generous test of the AP's elevation limit, which rules out most of a large venue."""
-        users, sites = self.venue.users, self.venue.sites
+        users, sites, used = self.venue.users, self.venue.sites, self._by_site.sites
         x_m, y_m, roam_m = np.hsplit(circles_m, 3)
-        east_m, north_m = x_m - sites.x_m[self.site], y_m - sites.y_m[self.site]
-        reach_m = _radius_m(sites, users.height_m[rows])[self.site] + (
-            roam_m + users.device_offset_m[rows, None]
-        )
+        east_m, north_m = x_m - sites.x_m[used], y_m - sites.y_m[used]
+        reach_m = _radius_m(sites, users.height_m[rows])[used] + (roam_m + users.device_offset_m[rows, None])
         return east_m * east_m + north_m * north_m <= reach_m * reach_m
 
 

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from mmsim import limits
 from mmsim.arrays import Bools, Floats, Ints
 from mmsim.planner.beams import Arcs, Beams, chunks
 from mmsim.planner.clock import Clock
-from mmsim.planner.laws import Cohort, Law, ModelLaw, count_present
+from mmsim.planner.laws import Cohort, Law, count_present
 from mmsim.planner.table import Demand
+from mmsim.planner.table_size import links_to_tabulate
 from mmsim.radio.angles import ANGLE_TOLERANCE_DEG
 from mmsim.radio.states import State
 
@@ -45,17 +45,6 @@ def mean_availability(demand: Demand) -> Demand:
         return demand
     own_cell = np.eye(len(demand.options), dtype=bool)
     return replace(demand, clear=own_cell, probability=demand.probability @ demand.clear.T)
-
-
-def links_to_tabulate(beams: Beams, cohort: Cohort) -> Ints:
-    """The links in each member's reach, unless their table would be too large."""
-    links = beams.within_reach(cohort.rows, cohort.circles_m, cohort.by_heading)
-    reach = (links >= 0).sum(axis=1).astype(float)
-    samples = sum(law.scene_count for law in cohort.all_laws if isinstance(law, ModelLaw) and law.samples)
-    cells = 2 * reach + 1 if cohort.by_heading else samples
-    cure = "Use fewer sites, boresights or samples, or limit each AP's reach with min_elevation_deg."
-    limits.TABLE_BYTES.check((cells * (reach + 8 * len(cohort.law_rows))).sum(), cure=cure)
-    return links
 
 
 def _heading_cells(beams: Beams, cohort: Cohort, links: Ints, clock: Clock) -> tuple[Iterator[_Cells], float]:

@@ -17,7 +17,6 @@ from mmsim.planner.clock import Clock
 from mmsim.planner.cohorts import aimed_beta, planned_cohort
 from mmsim.planner.common_beta import solve_common_beta
 from mmsim.planner.conclude import conclude
-from mmsim.planner.demands import links_to_tabulate
 from mmsim.planner.describe import fewest_aps
 from mmsim.planner.laws import Cohort
 from mmsim.planner.plan import Plan
@@ -25,6 +24,7 @@ from mmsim.planner.problem import Outcome, Problem, Solver
 from mmsim.planner.solve.options import SolveOptions
 from mmsim.planner.solve.solve import solve
 from mmsim.planner.table import CoverageTable, Solution
+from mmsim.planner.table_size import check_table_size, links_to_tabulate
 from mmsim.scenario.scenario import Scenario
 
 Progress = Callable[[int, int], None]  # the plan's ap_count and lower_bound so far
@@ -70,6 +70,7 @@ def check_plannable(scenario: Scenario) -> None:
     """Raise the InputError that planning would, without sampling or solving."""
     with _blaming(scenario):
         beams, cohorts = _ingredients(scenario)
+        check_table_size(beams, cohorts)
         for cohort in cohorts:
             links_to_tabulate(beams, cohort)
 

@@ -15,6 +15,7 @@ from mmsim.planner.demands import NO_DEMAND, cohort_demands, mean_availability
 from mmsim.planner.laws import Cohort, Law
 from mmsim.planner.measure import measure
 from mmsim.planner.table import COVERAGE_TOLERANCE, CoverageTable, Solution, StopReason
+from mmsim.planner.table_size import check_table_size
 from mmsim.scenario.planning import Scheme
 
 Solver = Callable[..., Solution]  # (table, clock, **changes to the SolveOptions)
@@ -36,6 +37,7 @@ class Problem:
     def build(
         cls, beams: Beams, cohorts: Sequence[Cohort], scheme: Scheme, beta: Floats, clock: Clock
     ) -> Problem:
+        check_table_size(beams, cohorts)
         sites, user_count = beams.venue.sites, len(beta)
         demands, targets, samples = (
             [NO_DEMAND] * user_count,

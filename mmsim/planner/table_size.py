@@ -1,0 +1,86 @@
+"""Refusing a coverage table that is too large, before time or memory is spent on it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mmsim import limits
+from mmsim.arrays import Floats, Ints
+from mmsim.planner.beams import Beams
+from mmsim.planner.laws import Cohort, Law, ModelLaw, ObservedLaw
+
+_MOST_USERS_DRAWN, _FEWEST_USERS_DRAWN = 256, 8
+_MOST_LINKS_DRAWN = 3_000_000  # about a second of geometry
+# An estimate must exceed its limit by this many standard errors.
+_STANDARD_ERRORS = 4
+
+_FEWER_LINKS = "Use fewer users, sites or boresights, or limit each AP's reach with min_elevation_deg."
+_SMALLER_TABLE = (
+    "Use fewer users, sites, boresights or samples, or limit each AP's reach with min_elevation_deg."
+)
+
+
+def check_table_size(beams: Beams, cohorts: Sequence[Cohort]) -> None:
+    """Judge the whole table by some users drawn at random. What is too close to call is let through."""
+    sizes = [len(cohort.rows) for cohort in cohorts]
+    if not (user_count := sum(sizes)):
+        return
+    # With a seed of its own, as a scenario should be refused with every seed or with none.
+    drawn = np.random.default_rng(0).choice(user_count, min(user_count, _MOST_USERS_DRAWN), replace=False)
+    owners = np.repeat(np.arange(len(cohorts)), sizes)[drawn]
+    members = drawn - (np.cumsum(sizes) - sizes)[owners]
+
+    near, most_bytes = np.zeros((2, len(drawn)))
+    for owner in np.unique(owners):
+        cohort, own = cohorts[owner], owners == owner
+        near[own] = beams.count_near(cohort.rows[members[own]], cohort.circles_m[members[own]])
+        most_bytes[own] = _row_bytes(cohort, near[own])
+    _check_total(limits.TABLE_LINKS, near, user_count, _FEWER_LINKS)
+    if most_bytes.mean() * user_count <= limits.TABLE_BYTES.most:
+        return
+
+    # Walls and narrow beams may hide most of the sites that are near, which only the geometry tells.
+    affordable = max(_FEWEST_USERS_DRAWN, int(_MOST_LINKS_DRAWN / max(near.mean(), 1)))
+    owners, members = owners[:affordable], members[:affordable]
+    row_bytes = np.zeros(len(owners))
+    for owner in np.unique(owners):
+        cohort, own = cohorts[owner], owners == owner
+        row_bytes[own] = _row_bytes(cohort, (_links(beams, cohort, members[own]) >= 0).sum(axis=1))
+        _check_total(limits.TABLE_BYTES, row_bytes * own, user_count, _SMALLER_TABLE)
+    _check_total(limits.ALL_TABLE_BYTES, row_bytes, user_count, _SMALLER_TABLE)
+
+
+def links_to_tabulate(beams: Beams, cohort: Cohort) -> Ints:
+    """The links in each member's reach, unless their table would be too large."""
+    links = _links(beams, cohort, cohort.members)
+    table_bytes = _row_bytes(cohort, (links >= 0).sum(axis=1)).sum()
+    limits.TABLE_BYTES.check(table_bytes, place="access_points", cure=_SMALLER_TABLE)
+    return links
+
+
+def _links(beams: Beams, cohort: Cohort, members: Ints) -> Ints:
+    return beams.within_reach(cohort.rows[members], cohort.circles_m[members], cohort.by_heading)
+
+
+def _row_bytes(cohort: Cohort, link_counts: Ints | Floats) -> Floats:
+    """Each cell of a user's row takes a byte for each link and eight for each law."""
+    links = link_counts.astype(float)
+    cells = 2 * links + 1 if cohort.by_heading else sum(map(_sample_count, cohort.all_laws))
+    return cells * (links + 8 * len(cohort.law_rows))
+
+
+def _sample_count(law: Law) -> int:
+    if isinstance(law, ObservedLaw):
+        return law.poses.heading_deg.shape[1]
+    assert isinstance(law, ModelLaw)
+    return law.samples or 0
+
+
+def _check_total(limit: limits.Limit, drawn_values: Floats, user_count: int, cure: str) -> None:
+    """The users were drawn without replacement, so that drawing all of them leaves no doubt."""
+    count = len(drawn_values)
+    error = user_count * drawn_values.std() * np.sqrt((1 - count / user_count) / max(count - 1, 1))
+    estimate = user_count * drawn_values.mean()
+    limit.check(estimate, doubt=_STANDARD_ERRORS * error, place="access_points", cure=cure)
