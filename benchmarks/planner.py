@@ -16,7 +16,7 @@ import psutil
 
 from mmsim.planner.clock import Clock
 from mmsim.planner.planning import build_problem
-from mmsim.planner.solve.kernel_cache import is_compiling
+from mmsim.planner.solve.compilation import load_kernels
 from mmsim.scenario.load import load_scenario
 
 VENUES = Path(__file__).parent / "venues"
@@ -141,8 +141,7 @@ def main():
     arguments = parser.parse_args()
     if unknown := set(arguments.venues) - {*STORED, *GENERATED}:
         parser.error(f"unknown venue: {', '.join(sorted(unknown))}")
-    while is_compiling():
-        time.sleep(1)
+    load_kernels(lambda: False)
     print(f"| {' | '.join(COLUMNS)} |\n" + "|---" * len(COLUMNS) + "|")
     with tempfile.TemporaryDirectory() as folder:
         for name in arguments.venues or (QUICK if arguments.quick else [*STORED, *GENERATED]):

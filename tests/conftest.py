@@ -8,6 +8,9 @@ from hypothesis import settings
 
 from mmsim.cli.main import main
 
+# Before numba is imported, here or in any process that a test starts.
+os.environ.setdefault("NUMBA_BOUNDSCHECK", "1")
+
 settings.register_profile("mmsim", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("mmsim")
 

@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from mmsim.arrays import Floats, Ints
-from mmsim.planner.solve.compiling import bare, inlined, inner, kernel
 from mmsim.planner.solve.packed import Packed, Records
+from mmsim.planner.solve.pointers import as_pointers, entry_point, inlined, inner
 
 # The kernels count their operations, and this many make a unit of work.
 OPERATIONS_PER_WORK = 30_000_000
 ONE = np.uint64(1)
-_LABELS = 12
+START = np.int64(0)  # typed, because numba compiles a function anew for each plain constant
+_LABELS = 12  # partial sets that are remembered for each candidate, to prune others by dominance
+_FEWEST_FOR_LABELS = 9  # candidates; with fewer, remembering costs more than it saves
+_COUNTING_WORK, _SHARED_COUNTING_WORK = 20_000, 20_000_000  # operations for each user, and among them all
+_USERS_AT_ONCE = 100  # between two polls
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 # Entry i describes candidate i, and also depth i of the search.
@@ -29,34 +34,35 @@ _ENTRY = np.dtype(
         ("next", "i4"),
         ("best_row", "i4"),
         ("labels", "i4"),
+        ("is_kept", "?"),  # while a list of candidates is cut down
     ],
     align=True,
 )
 _LABEL = np.dtype([("key", "u8"), ("cost", "f8"), ("coverage", "f8")])
-_TALLY = np.dtype([("work", "i8"), ("size", "i8"), ("is_exact", "?")], align=True)
+_PROGRESS = np.dtype([("work", "i8"), ("size", "i8"), ("is_exact", "?")], align=True)
 
 
-class Bench(NamedTuple):
+class Workspace(NamedTuple):
     """One thread's working memory."""
 
     entry: Records
     label: Records  # (candidates x _LABELS) partial sets that end in each candidate
     covered: Ints  # (depths x words)
     later: Ints  # (candidates x words) the cells that this and all later candidates clear
-    by_law: Floats
-    tally: Records  # one record
+    by_distribution: Floats
+    progress: Records  # one record
 
 
-def new_bench(packed: Packed) -> Bench:
+def new_workspace(packed: Packed) -> Workspace:
     entries = int(packed.user["slots"].max()) + 2
     words = entries * int(packed.user["words"].max())
-    return Bench(
+    return Workspace(
         np.zeros(entries, _ENTRY),
         np.zeros(entries * _LABELS, _LABEL),
         np.zeros(words, np.uint64),
         np.zeros(words, np.uint64),
-        np.zeros(int(packed.user["laws"].max()) + 1),
-        np.zeros(1, _TALLY),
+        np.zeros(int(packed.user["distributions"].max()) + 1),
+        np.zeros(1, _PROGRESS),
     )
 
 
@@ -84,6 +90,7 @@ def _weigh(sums: Floats, at: int, word: np.uint64) -> float:
     """The probability of a word's cells, taken run by run."""
     total = 0.0
     while word:
+        # Adding the lowest set bit clears the run that it begins, and sets the bit just past that run.
         carried = word + (word & (~word + ONE))
         total += sums[at + lowest_bit(carried)] - sums[at + lowest_bit(word)]
         word &= carried
@@ -92,43 +99,49 @@ def _weigh(sums: Floats, at: int, word: np.uint64) -> float:
 
 @inner
 def _coverage_of_many(
-    packed: Packed, user: Records, by_law: Floats, one: Ints, one_at: int, other: Ints, other_at: int
+    packed: Packed, user: Records, by_distribution: Floats, one: Ints, one_at: int, other: Ints, other_at: int
 ) -> float:
-    for law in range(user.laws):
+    for distribution in range(user.distributions):
         total = 0.0
         for index in range(user.words):
             word = one[one_at + index] | other[other_at + index]
-            at = user.first_sum + law * (user.cells + 1) + 64 * index
+            at = user.first_sum + distribution * (user.cells + 1) + 64 * index
             if packed.is_even[user.first_word + index]:
                 total += count_bits(word) * (packed.sums[at + 64] - packed.sums[at]) / 64
             else:
                 total += _weigh(packed.sums, at, word)
-        # by_law holds the weakest laws so far in rising order, as many as decide the answer.
-        place = min(law, user.laws - user.laws_needed + 1)
-        while place > 0 and by_law[place - 1] > total:
-            by_law[place] = by_law[place - 1]
+        # by_distribution holds the least coverages so far in rising order, as many as decide the answer.
+        place = min(distribution, user.distributions - user.distributions_needed + 1)
+        while place > 0 and by_distribution[place - 1] > total:
+            by_distribution[place] = by_distribution[place - 1]
             place -= 1
-        by_law[place] = total
-    return by_law[user.laws - user.laws_needed]
+        by_distribution[place] = total
+    return by_distribution[user.distributions - user.distributions_needed]
 
 
 @inlined
 def coverage(
-    packed: Packed, bench: Bench, user: Records, one: Ints, one_at: int, other: Ints, other_at: int
+    packed: Packed, workspace: Workspace, user: Records, one: Ints, one_at: int, other: Ints, other_at: int
 ) -> float:
     """The user's coverage from the union of two masks."""
-    bench.tally[0].work += user.words * user.laws
-    if user.words * user.laws == 1:
+    workspace.progress[0].work += user.words * user.distributions
+    if user.words * user.distributions == 1:
         return _weigh(packed.sums, user.first_sum, one[one_at] | other[other_at])
-    return _coverage_of_many(packed, user, bench.by_law, one, one_at, other, other_at)
+    return _coverage_of_many(packed, user, workspace.by_distribution, one, one_at, other, other_at)
 
 
 @inlined
-def _summarise_later(packed: Packed, bench: Bench, user: Records, count: int) -> None:
-    entry, words = bench.entry, user.words
+def gathered_coverage(packed: Packed, workspace: Workspace, user: Records) -> float:
+    """The user's coverage from the first mask of ``workspace.covered``."""
+    return coverage(packed, workspace, user, workspace.covered, START, workspace.covered, START)
+
+
+@inlined
+def _summarise_later(packed: Packed, workspace: Workspace, user: Records, count: int) -> None:
+    entry, words = workspace.entry, user.words
     entry[count].least_price = entry[count].least_ratio = 1e30
     for index in range(words):
-        bench.later[count * words + index] = bench.covered[index] = 0
+        workspace.later[count * words + index] = workspace.covered[index] = 0
     for i in range(count - 1, -1, -1):
         gain = packed.slot[user.first_slot + entry[i].row].most_gain
         entry[i].least_price = min(entry[i].price, entry[i + 1].least_price)
@@ -136,49 +149,52 @@ def _summarise_later(packed: Packed, bench: Bench, user: Records, count: int) ->
         entry[i].labels = 0
         at = mask_at(user, entry[i].row)
         for index in range(words):
-            bench.later[i * words + index] = bench.later[(i + 1) * words + index] | packed.masks[at + index]
+            workspace.later[i * words + index] = (
+                workspace.later[(i + 1) * words + index] | packed.masks[at + index]
+            )
 
 
 @inlined
-def _is_dominated(bench: Bench, words: int, last: int, depth: int) -> bool:
+def _is_dominated(workspace: Workspace, words: int, last: int, depth: int) -> bool:
     """Whether an earlier partial set with the same future was no dearer and covered no less."""
     key = np.uint64(0)
     for index in range(words):
-        future = bench.covered[depth * words + index] & bench.later[(last + 1) * words + index]
+        future = workspace.covered[depth * words + index] & workspace.later[(last + 1) * words + index]
         key = (key ^ key >> np.uint64(29)) * _MIXER + future
-    state, known = bench.entry[depth], bench.entry[last].labels
+    state, known = workspace.entry[depth], workspace.entry[last].labels
     place = known % _LABELS
     for index in range(min(known, _LABELS)):
-        label = bench.label[last * _LABELS + index]
+        label = workspace.label[last * _LABELS + index]
         if label.key == key:
             if label.cost <= state.cost and label.coverage >= state.coverage - 1e-13:
                 return True
             if label.cost >= state.cost and label.coverage <= state.coverage + 1e-13:
                 place = index
-    bench.entry[last].labels += place == known % _LABELS
-    label = bench.label[last * _LABELS + place]
+    if place == known % _LABELS:
+        workspace.entry[last].labels += 1
+    label = workspace.label[last * _LABELS + place]
     label.key, label.cost, label.coverage = key, state.cost, state.coverage
     return False
 
 
 @inner
-def cheapest(
-    packed: Packed, bench: Bench, user: Records, count: int, limit: float, step: float, most_work: int
+def cheapest_set(
+    packed: Packed, workspace: Workspace, user: Records, count: int, limit: float, step: float, most_work: int
 ) -> float:
     """Branch and bound for the cheapest set of candidates that meets the user's goal.
 
     The candidates are the ``row`` and ``price`` of the first ``count`` entries, in rising order of row.
     A set counts only if it undercuts the best so far, at first ``limit``, by ``step``. Returns the cost,
-    and leaves the set in the ``best_row`` of the first ``tally.size`` entries; that size is -1 if there
-    is no set. ``tally.is_exact`` says whether the search ended within ``most_work``.
+    and leaves the set in the ``best_row`` of the first ``progress.size`` entries; that size is -1 if there
+    is no set. ``progress.is_exact`` says whether the search ended within ``most_work``.
     """
-    entry, tally, words = bench.entry, bench.tally[0], user.words
-    _summarise_later(packed, bench, user, count)
-    last_work = tally.work + most_work
-    tally.size, tally.work = -1, tally.work + count
+    entry, progress, words = workspace.entry, workspace.progress[0], user.words
+    _summarise_later(packed, workspace, user, count)
+    last_work = progress.work + most_work
+    progress.size, progress.work = -1, progress.work + count
     entry[0].next, entry[0].cost, entry[0].coverage = 0, 0.0, 0.0
     depth = 0
-    while depth >= 0 and tally.work < last_work:
+    while depth >= 0 and progress.work < last_work:
         state = entry[depth]
         i, spare, missing = state.next, limit - step - state.cost, user.goal - state.coverage
         least = max(max(user.fewest - depth, 1) * entry[i].least_price, missing * entry[i].least_ratio)
@@ -186,46 +202,61 @@ def cheapest(
             depth -= 1
             continue
         state.next += 1
-        tally.work += 1
+        progress.work += 1
         gain, price = packed.slot[user.first_slot + entry[i].row].most_gain, entry[i].price
         if price > spare or (gain < missing and price + entry[i + 1].least_price > spare):
             continue
         at, here = mask_at(user, entry[i].row), depth * words
-        reached = coverage(packed, bench, user, bench.covered, here, packed.masks, at)
+        reached = coverage(packed, workspace, user, workspace.covered, here, packed.masks, at)
         if reached >= user.goal:
-            limit, tally.size = state.cost + price, depth + 1
+            limit, progress.size = state.cost + price, depth + 1
             for level in range(depth + 1):
                 entry[level].best_row = entry[entry[level].next - 1].row
-        elif coverage(packed, bench, user, bench.covered, here, bench.later, i * words) < user.goal:
+        elif (
+            coverage(packed, workspace, user, workspace.covered, here, workspace.later, i * words) < user.goal
+        ):
             depth -= 1
-        elif reached > state.coverage or user.laws > 1:
+        elif reached > state.coverage or user.distributions > 1:
             for index in range(words):
-                bench.covered[here + words + index] = bench.covered[here + index] | packed.masks[at + index]
+                workspace.covered[here + words + index] = (
+                    workspace.covered[here + index] | packed.masks[at + index]
+                )
             child = entry[depth + 1]
             child.next, child.cost, child.coverage = i + 1, state.cost + price, reached
-            if depth == 0 or count < 9 or user.laws > 1 or not _is_dominated(bench, words, i, depth + 1):
+            uses_labels = depth > 0 and count >= _FEWEST_FOR_LABELS and user.distributions == 1
+            if not (uses_labels and _is_dominated(workspace, words, i, depth + 1)):
                 depth += 1
-    tally.is_exact = depth < 0
+    progress.is_exact = depth < 0
     return limit
 
 
-@kernel
-def count_fewest_links(packed: Packed, bench: Bench, first: int, last: int, most_work: int) -> None:
+@entry_point
+def count_fewest_links(packed: Packed, workspace: Workspace, first: int, last: int, most_work: int) -> None:
     """Set ``fewest`` for these users: exactly where that is quick, else from the largest gain."""
-    packed, bench = bare(packed), bare(bench)
+    packed, workspace = as_pointers(packed), as_pointers(workspace)
     for index in range(first, last):
         user = packed.user[index]
         if user.goal <= 0:
             continue
         most_gain = 0.0
         for row in range(user.slots):
-            bench.entry[row].row, bench.entry[row].price = row, 1.0
+            workspace.entry[row].row, workspace.entry[row].price = row, 1.0
             most_gain = max(most_gain, packed.slot[user.first_slot + row].most_gain)
         user.fewest = int(np.ceil(user.goal / most_gain))
-        last_work = bench.tally[0].work + most_work
+        last_work = workspace.progress[0].work + most_work
         while user.fewest < user.slots:
-            work_left = last_work - bench.tally[0].work
-            cheapest(packed, bench, user, np.int64(user.slots), user.fewest + 0.5, 0.25, work_left)
-            if bench.tally[0].size >= 0 or not bench.tally[0].is_exact:
+            work_left = last_work - workspace.progress[0].work
+            cheapest_set(packed, workspace, user, np.int64(user.slots), user.fewest + 0.5, 0.25, work_left)
+            if workspace.progress[0].size >= 0 or not workspace.progress[0].is_exact:
                 break
             user.fewest += 1
+
+
+def count_all_fewest_links(packed: Packed, should_stop: Callable[[], bool]) -> None:
+    """Users whose turn does not come keep a count of 0, which is a bound too."""
+    workspace, users = new_workspace(packed), len(packed.user)
+    most_work = _COUNTING_WORK + _SHARED_COUNTING_WORK // users
+    for first in range(0, users, _USERS_AT_ONCE):
+        if should_stop():
+            return
+        count_fewest_links(packed, workspace, first, min(first + _USERS_AT_ONCE, users), most_work)

@@ -13,6 +13,8 @@ Progress = Callable[[int, float], None]
 @dataclass(frozen=True)
 class SolveOptions:
     method: Literal["auto", "search", "exact", "paper"] = "auto"
+    # For the integer programme of "exact" and "paper": a solver that PuLP has.
+    solver: str = "HiGHS"
     time_limit_s: float = 30.0
     # Replaces the clock, so the answer repeats exactly. One unit is roughly a second of one core.
     work_limit: float | None = None
@@ -23,3 +25,7 @@ class SolveOptions:
     # Stay near this solution, given in the table's own option numbers. Only its open options and
     # links are read; links that are no longer clear, open or within capacity are dropped.
     start: Solution | None = None
+
+    @property
+    def uses_highs(self) -> bool:
+        return self.solver.casefold() == "highs"

@@ -1,4 +1,4 @@
-"""A problem laid out in flat arrays for the compiled kernels.
+"""An instance laid out in flat arrays for the compiled kernels.
 
 A *slot* is one user's possible link to one option. Its cells are a bit mask of one or more words.
 """
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmsim.arrays import Bools, Floats, Ints
-from mmsim.planner.solve.problem import Problem
+from mmsim.planner.solve.instance import Instance
 from mmsim.planner.table import Demand
 
 # A structured array, or one element of it. Kernels read the fields as attributes.
@@ -26,8 +26,8 @@ USER = np.dtype(
         ("slots", "i4"),
         ("words", "i4"),
         ("cells", "i4"),
-        ("laws", "i4"),
-        ("laws_needed", "i4"),
+        ("distributions", "i4"),
+        ("distributions_needed", "i4"),
         ("fewest", "i4"),  # no smaller set of links meets the goal
     ],
     align=True,
@@ -52,18 +52,18 @@ class Packed(NamedTuple):
     option: Records
     reach: Ints  # the slots of each option
     masks: Ints  # per user, (slots, words)
-    sums: Floats  # per user, (laws, cells + 1): the probability of all earlier cells
+    sums: Floats  # per user, (distributions, cells + 1): the probability of all earlier cells
     is_even: Bools  # per user, (words,): the 64 cells of the word are equally likely
 
 
-def pack(problem: Problem) -> Packed:
-    demands = problem.table.demands
+def pack(instance: Instance) -> Packed:
+    demands = instance.table.demands
     options, gains, masks, sums, is_even = zip(*map(_pack_demand, demands), strict=True)
     user = np.zeros(len(demands), USER)
-    user["goal"] = problem.goal
+    user["goal"] = instance.goal
     user["slots"], user["words"] = [len(row) for row in options], [len(row) for row in is_even]
-    user["laws"], user["cells"] = np.transpose([demand.probability.shape for demand in demands])
-    user["laws_needed"] = [demand.laws_needed for demand in demands]
+    user["distributions"], user["cells"] = np.transpose([demand.probability.shape for demand in demands])
+    user["distributions_needed"] = [demand.laws_needed for demand in demands]
     parts_by_field = {"first_slot": options, "first_mask": masks, "first_sum": sums, "first_word": is_even}
     for field, parts in parts_by_field.items():
         user[field] = _starts([len(part) for part in parts])
@@ -71,17 +71,17 @@ def pack(problem: Problem) -> Packed:
     slot["option"], slot["most_gain"] = np.concatenate(options), np.concatenate(gains)
     slot["user"] = np.repeat(np.arange(len(user)), user["slots"])
     reach = np.argsort(slot["option"], kind="stable")
-    option = _pack_options(problem, slot["option"])
+    option = _pack_options(instance, slot["option"])
     return Packed(user, slot, option, reach, *map(np.concatenate, (masks, sums, is_even)))
 
 
-def _pack_options(problem: Problem, slot_option: Ints) -> Records:
-    option = np.zeros(len(problem.option_cost), OPTION)
-    option["cost"], option["site"] = problem.option_cost / problem.typical_cost, problem.table.option_site
-    option["installed"] = problem.table.installed[problem.table.option_site]
+def _pack_options(instance: Instance, slot_option: Ints) -> Records:
+    option = np.zeros(len(instance.option_cost), OPTION)
+    option["cost"], option["site"] = instance.option_cost / instance.typical_cost, instance.table.option_site
+    option["installed"] = instance.table.installed[instance.table.option_site]
     option["reach"] = np.bincount(slot_option, minlength=len(option))
     option["first_reach"] = _starts(option["reach"])
-    option["capacity"] = np.minimum(problem.option_capacity, option["reach"])
+    option["capacity"] = np.minimum(instance.option_capacity, option["reach"])
     return option
 
 

@@ -12,15 +12,17 @@ from mmsim.planner.table import CoverageTable, Demand
 
 
 @cache
-def _random_table(seed, *, users=4, sites=5, cells=7, costs=False, installed=False, steering=False, laws=1):
+def _random_table(
+    seed, *, users=4, sites=5, cells=7, costs=False, installed=False, steering=False, distributions=1
+):
     rng = np.random.default_rng(seed)
     option_site = np.repeat(np.arange(sites), rng.integers(1, 3, sites) if steering else 1)
     demands = []
     for _ in range(users):
         clear = rng.random((len(option_site), cells)) < 0.45
         options = np.flatnonzero(clear.any(axis=1) & (rng.random(len(clear)) < 0.9))
-        probability = rng.dirichlet(np.ones(cells), laws)
-        target, needed = rng.choice([0, 0.4, 0.6, 0.7, 0.85]), int(rng.integers(1, laws + 1))
+        probability = rng.dirichlet(np.ones(cells), distributions)
+        target, needed = rng.choice([0, 0.4, 0.6, 0.7, 0.85]), int(rng.integers(1, distributions + 1))
         demands.append(Demand(options, clear[options], probability, target, needed))
     is_installed = (rng.random(sites) < 0.3) & installed
     cost = (rng.choice([0.5, 1, 1.25, math.pi], sites) if costs else np.ones(sites)) * ~is_installed

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mmsim.errors import InputError
-from mmsim.planner.solve import enumeration
+from mmsim.planner.solve.exact import enumeration
 from mmsim.planner.solve.options import SolveOptions
 from mmsim.planner.solve.solve import solve
 from mmsim.planner.table import CoverageTable, Demand
@@ -15,7 +15,7 @@ FEATURES = {
     "costs": {"costs": True},
     "installed": {"installed": True, "costs": True},
     "steering": {"steering": True, "sites": 4, "installed": True},
-    "laws": {"laws": 3},
+    "distributions": {"distributions": 3},
     "samples": {"cells": 66, "users": 3, "sites": 4},
 }
 
@@ -138,7 +138,9 @@ def test_a_budget_below_the_installed_aps_is_refused():
 
 @pytest.mark.parametrize("method", ["auto", "search"])
 def test_a_replan_adds_no_more_than_brute_force_must(method, random_table, brute_force):
-    for seed in [seed for seed in range(12) if brute_force(random_table(seed)).feasible]:
+    seeds = [seed for seed in range(12) if brute_force(random_table(seed)).feasible]
+    assert len(seeds) >= 4
+    for seed in seeds:
         start, table = solve(random_table(seed + 99), SolveOptions()), random_table(seed)
         added_cost = np.where(np.isin(table.option_site, start.open_options), 0.0, 1.0)
         paid_for = replace(table, cost=added_cost)

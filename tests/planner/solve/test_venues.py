@@ -1,36 +1,37 @@
 """Tables too large to enumerate: bounds, limits, repeatability and replanning."""
 
-import _thread
 import itertools
 import subprocess
 import sys
 import threading
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from mmsim.planner.solve import large
-from mmsim.planner.solve.assignment import first_fit
-from mmsim.planner.solve.enumeration import Enumeration
-from mmsim.planner.solve.lagrangian import Lagrangian
-from mmsim.planner.solve.link_sets import count_fewest_links, new_bench
+from mmsim.planner.solve import solve as methods
+from mmsim.planner.solve.bounds.branch_and_cut import BranchAndCut
+from mmsim.planner.solve.bounds.cover_cuts import capacity_cuts
+from mmsim.planner.solve.bounds.lagrangian import LagrangianBound
+from mmsim.planner.solve.exact.assignment import assign
+from mmsim.planner.solve.exact.enumeration import Enumeration
+from mmsim.planner.solve.greedy import first_fit
+from mmsim.planner.solve.instance import Instance
+from mmsim.planner.solve.link_sets import count_fewest_links, new_workspace
 from mmsim.planner.solve.options import SolveOptions
 from mmsim.planner.solve.packed import pack
-from mmsim.planner.solve.problem import Problem
-from mmsim.planner.solve.race import Race
-from mmsim.planner.solve.site_rows import overload_rows
-from mmsim.planner.solve.site_tree import SiteTree
+from mmsim.planner.solve.portfolio import Portfolio
 from mmsim.planner.solve.solve import solve
 
 
 def prepared(table):
     options = SolveOptions(work_limit=5)
-    problem = Problem.of(table, options)
-    packed = pack(problem)
-    count_fewest_links(packed, new_bench(packed), 0, len(packed.user), 10**7)
-    return Race(problem, options, first_fit(problem), 0.0), packed
+    instance = Instance.of(table, options)
+    packed = pack(instance)
+    count_fewest_links(packed, new_workspace(packed), 0, len(packed.user), 10**7)
+    return Portfolio(instance, options, first_fit(instance), 0.0), packed
 
 
 def sufficient_sets(demand, goal):
@@ -44,59 +45,89 @@ def as_lists(solution):
     return solution.open_options.tolist(), [links.tolist() for links in solution.links]
 
 
-@pytest.mark.parametrize("shape", [{"cells": 20}, {"cells": 400}, {"cells": 70, "laws": 5}])
+@pytest.mark.parametrize("shape", [{"cells": 20}, {"cells": 400}, {"cells": 70, "distributions": 5}])
 def test_fewest_links_equal_brute_force(shape, random_table):
     table = random_table(1, users=12, sites=11, **shape)
     evenly = [
         replace(d, probability=np.full_like(d.probability, 1 / shape["cells"]), target=0.97)
         for d in table.demands
     ]
-    race, packed = prepared(replace(table, demands=(*table.demands, *evenly)))
-    users = zip(race.problem.table.demands, race.problem.goal, strict=True)
+    portfolio, packed = prepared(replace(table, demands=(*table.demands, *evenly)))
+    users = zip(portfolio.instance.table.demands, portfolio.instance.goal, strict=True)
     assert packed.user["fewest"].tolist() == [len(next(sufficient_sets(*user))) for user in users]
 
 
 def test_the_lagrangian_bound_rises_to_the_linear_programme_over_all_link_sets(hall):
     table = hall(0, users=14, side=4, capacity=4, beta=0.6, reach=1.5)
-    race, packed = prepared(table)
+    portfolio, packed = prepared(table)
     users, sites = len(table.demands), len(table.cost)
-    columns = [(u, s) for u in range(users) for s in sufficient_sets(table.demands[u], race.problem.goal[u])]
+    columns = [
+        (u, s) for u in range(users) for s in sufficient_sets(table.demands[u], portfolio.instance.goal[u])
+    ]
     link, mix = np.zeros((users, sites, sites + len(columns))), np.zeros((users, sites + len(columns)))
     for column, (user, links) in enumerate(columns, sites):
         link[user, list(links), column] = mix[user, column] = 1
     x = np.eye(sites, sites + len(columns))
     rows = np.vstack([(link - x).reshape(users * sites, -1), link.sum(axis=0) - 4 * x])
     relaxed = linprog(x.sum(axis=0), rows, np.zeros(len(rows)), mix, np.ones(users), bounds=(0, 1)).fun
-    lagrangian = Lagrangian(race, packed)
-    race.best = replace(race.best, complete=False, served=0)  # or the race might end first
+    lagrangian = LagrangianBound(portfolio, packed)
+    portfolio.incumbent = replace(
+        portfolio.incumbent, complete=False, served=0
+    )  # or the portfolio might end first
     lagrangian.prove(5, least_gain=0)
     assert 0.995 * relaxed <= lagrangian.bounds[-1] <= relaxed + 1e-6
 
 
 @pytest.mark.parametrize("costs", [False, True])
-def test_the_site_tree_proves_the_optimum_when_capacity_is_ample(costs, random_table):
+def test_branch_and_cut_proves_the_optimum_when_capacity_is_ample(costs, random_table):
     for seed in range(6):
-        table = random_table(seed, users=25, sites=12, costs=costs, laws=1 + seed % 2)
+        table = random_table(seed, users=25, sites=12, costs=costs, distributions=1 + seed % 2)
         table = replace(table, capacity=np.full(12, 25))
-        race, packed = prepared(table)
-        SiteTree(race, packed.user["fewest"], 5).prove()
-        assert race.bound == pytest.approx(solve(table, SolveOptions()).lower_bound, abs=2e-3)
+        portfolio, packed = prepared(table)
+        BranchAndCut(portfolio, packed.user["fewest"], 5).prove()
+        assert portfolio.bound == pytest.approx(solve(table, SolveOptions()).lower_bound, abs=2e-3)
 
 
-def test_an_overload_row_cuts_off_its_sites_and_no_plan(random_table):
+@pytest.mark.parametrize("features", [{}, {"costs": True, "installed": True}, {"steering": True, "sites": 4}])
+def test_branch_and_cut_with_assignment_equals_brute_force(features, random_table, brute_force):
+    costs = []
+    for seed in range(12):
+        table = random_table(seed, **features)
+        portfolio, packed = prepared(table)
+        BranchAndCut(portfolio, packed.user["fewest"], 5, partial(assign, portfolio.instance)).prove()
+        costs.append(brute_force(table).cost)
+        assert portfolio.bound <= costs[-1] + 1e-6
+        if costs[-1] < np.inf:
+            assert portfolio.incumbent.cost == pytest.approx(costs[-1])
+            assert portfolio.bound == pytest.approx(costs[-1], abs=2e-3)
+    assert np.isfinite(costs).sum() >= 4
+
+
+def test_an_assignment_is_found_exactly_when_brute_force_finds_one(random_table, brute_force):
+    answers = []
+    for seed in range(30):
+        table = random_table(seed)
+        result = assign(Instance.of(table, SolveOptions()), np.ones(5, bool))
+        answers.append(brute_force(table).cost < np.inf)
+        assert result.is_impossible != answers[-1]
+        assert (result.plan is not None and result.plan.complete) == answers[-1]
+    assert 3 <= sum(answers) <= 27
+
+
+def test_a_capacity_cut_cuts_off_its_sites_and_no_plan(random_table):
     cuts = 0
     for seed in range(1, 50):
         table = random_table(seed, users=6, sites=8)
-        problem = Problem.of(table, SolveOptions())
+        instance = Instance.of(table, SolveOptions())
         rng = np.random.default_rng(seed)
         for is_open in rng.random((6, 8)) < 0.6:
             opened = np.flatnonzero(is_open)
-            if any(d.coverage(opened) < goal for d, goal in zip(table.demands, problem.goal, strict=True)):
+            if any(d.coverage(opened) < goal for d, goal in zip(table.demands, instance.goal, strict=True)):
                 continue
-            for row in overload_rows(problem, is_open):
+            for row in capacity_cuts(instance, is_open):
                 # With the row's weights for costs, the cheapest plan is the one that passes it least.
                 priced = replace(table, cost=np.bincount(row.options, row.weights, 8).astype(float))
-                cheapest = Enumeration(Problem.of(priced, SolveOptions()), 0).solve(least_load=False)
+                cheapest = Enumeration(Instance.of(priced, SolveOptions()), 0).solve(least_load=False)
                 assert not cheapest.complete or cheapest.cost >= row.least - 1e-9
                 assert not is_open[row.options].any()
                 cuts += 1
@@ -106,16 +137,24 @@ def test_an_overload_row_cuts_off_its_sites_and_no_plan(random_table):
 @pytest.mark.parametrize("capacity", [2, 4, 12])
 def test_auto_proves_what_the_programme_proves(capacity, hall):
     table = hall(capacity, users=12, side=4, capacity=capacity, beta=0.7, reach=1.7)
-    auto, exact = (solve(table, SolveOptions(method=method)) for method in ("auto", "exact"))
+    auto, exact = (solve(table, SolveOptions(method=method, work_limit=100)) for method in ("auto", "exact"))
     assert auto.status in ("optimal", "infeasible")
     assert (auto.status, auto.lower_bound, auto.stop_reason) == (exact.status, exact.lower_bound, "solved")
 
 
-def test_a_large_hall_gets_a_small_proven_gap_and_steady_progress(hall):
-    seen = []
-    solution = solve(
-        hall(0, users=400, side=10, capacity=30), SolveOptions(work_limit=0.6), lambda *now: seen.append(now)
-    )
+def test_a_large_hall_gets_a_small_proven_gap_and_steady_progress(hall, monkeypatch):
+    seen, reported, search = [], threading.Event(), methods._search_and_prove
+
+    def report(*now):
+        seen.append(now)
+        reported.set()
+
+    def search_once_the_first_fit_is_reported(portfolio):
+        reported.wait()
+        search(portfolio)
+
+    monkeypatch.setattr(methods, "_search_and_prove", search_once_the_first_fit_is_reported)
+    solution = solve(hall(0, users=400, side=10, capacity=30), SolveOptions(work_limit=0.6), report)
     counts, bounds = zip(*seen, strict=True)
     assert solution.lower_bound >= 0.9 * len(solution.open_options)
     assert list(bounds) == sorted(bounds)
@@ -126,7 +165,7 @@ def test_a_work_limit_gives_the_same_plan_whatever_the_clock_and_the_bound_do(ha
     table = hall(1, users=150, side=8, capacity=16)
     first = solve(table, SolveOptions(work_limit=0.15, time_limit_s=1e-9))
     other_seed = solve(table, SolveOptions(work_limit=0.15, seed=1))
-    monkeypatch.setattr(large, "_prove", lambda race, packed: None)
+    monkeypatch.setattr(methods, "_prove", lambda portfolio, packed: None)
     assert as_lists(solve(table, SolveOptions(work_limit=0.15))) == as_lists(first) != as_lists(other_seed)
 
 
@@ -136,20 +175,20 @@ def test_a_plan_cut_short_is_never_called_optimal(method, hall):
     assert (solution.status, solution.stop_reason) == ("feasible", "time_limit")
 
 
-@pytest.mark.parametrize("method", ["auto", "paper"])
-def test_ctrl_c_returns_the_best_plan_so_far_and_stops_the_threads(method, hall):
-    calls = itertools.count()
+@pytest.mark.parametrize(("method", "users", "side"), [("auto", 600, 14), ("paper", 60, 7)])
+def test_ctrl_c_returns_the_best_plan_so_far_and_stops_the_threads(method, users, side, hall):
+    presses = itertools.count()
 
-    def press_ctrl_c(ap_count, bound):
-        if next(calls) == 3:
-            _thread.interrupt_main()
+    def press_ctrl_c_once_under_way(ap_count, bound):
+        if bound > 0 and next(presses) == 0:
+            raise KeyboardInterrupt
 
-    table = hall(0, users=600, side=14, capacity=40)
-    solution = solve(table, SolveOptions(method=method, time_limit_s=600), press_ctrl_c)
+    table = hall(0, users=users, side=side, capacity=40)
+    solution = solve(table, SolveOptions(method=method, work_limit=1e6), press_ctrl_c_once_under_way)
     assert (solution.status, solution.stop_reason) == ("feasible", "interrupted")
     for thread in threading.enumerate():
         if thread.name.startswith("mmsim-solve"):
-            thread.join(120)
+            thread.join(600)  # only a thread that never stops takes so long
             assert not thread.is_alive()
 
 

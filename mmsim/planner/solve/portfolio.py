@@ -1,4 +1,4 @@
-"""Methods run in threads and post their plans and bounds here, while the caller watches the clock.
+"""An algorithm portfolio: methods run in threads, and share the incumbent and the bound.
 
 The caller's thread only waits, so the time limit and Ctrl-C hold even while a compiler or HiGHS is busy.
 """
@@ -7,44 +7,46 @@ from __future__ import annotations
 
 import math
 import threading
-import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 
+from mmsim import compiler_clock
+from mmsim.planner.solve.instance import Incumbent, Instance
 from mmsim.planner.solve.options import Progress, SolveOptions
-from mmsim.planner.solve.problem import Draft, Problem
 from mmsim.planner.table import StopReason
 
 _POLL_S = 0.05
-_GRACE_S = 0.3
+_GRACE_S = 0.3  # for the methods to post what they have, once they are told to stop
 
 
-class Race:
-    def __init__(self, problem: Problem, options: SolveOptions, best: Draft, deadline_s: float) -> None:
-        self.problem, self.options, self.best = problem, options, best
-        self.bound = 0.0  # on the cost of a complete draft; infinite when there is none
-        self.most_served = int(problem.servable.sum())  # no draft serves more
+class Portfolio:
+    def __init__(
+        self, instance: Instance, options: SolveOptions, incumbent: Incumbent, deadline_s: float
+    ) -> None:
+        self.instance, self.options, self.incumbent = instance, options, incumbent
+        self.bound = 0.0  # on the cost of a complete plan; infinite when there is none
+        self.most_served = int(instance.servable.sum())  # no plan serves more
         self.work_limit = math.inf if options.work_limit is None else options.work_limit
         self._deadline_s = deadline_s if options.work_limit is None else math.inf
         self.is_searching = False
         self._halted = False
         self._lock = threading.RLock()
-        self._held: list[Draft] = []
+        self._held: list[Incumbent] = []
         self._pool = ThreadPoolExecutor(2, thread_name_prefix="mmsim-solve")
         self._futures: list[Future[None]] = []
 
-    def offer(self, draft: Draft) -> None:
+    def offer(self, plan: Incumbent) -> None:
         with self._lock:
-            if draft.rank < self.best.rank:
-                self.best = draft
+            if plan.rank < self.incumbent.rank:
+                self.incumbent = plan
 
-    def hold(self, draft: Draft) -> None:
-        """Offer a draft only once the search has ended, so that timing never decides between two."""
+    def hold(self, plan: Incumbent) -> None:
+        """Offer a plan only once the search has ended, so that timing never decides between two."""
         with self._lock:
             if self.is_searching:
-                self._held.append(draft)
+                self._held.append(plan)
             else:
-                self.offer(draft)
+                self.offer(plan)
 
     def end_search(self) -> None:
         with self._lock:
@@ -54,13 +56,13 @@ class Race:
 
     def prove(self, bound: float) -> None:
         with self._lock:
-            self.bound = max(self.bound, self.problem.round_up(bound))
+            self.bound = max(self.bound, self.instance.round_up(bound))
 
     @property
     def is_solved(self) -> bool:
-        best = self.best
+        best = self.incumbent
         if best.complete:
-            return self.problem.is_proven(best.cost, self.bound)
+            return self.instance.is_proven(best.cost, self.bound)
         return self.bound == math.inf and best.served >= self.most_served
 
     @property
@@ -69,7 +71,7 @@ class Race:
 
     @property
     def time_left_s(self) -> float:
-        return max(self._deadline_s - time.monotonic(), 0.0)
+        return max(self._deadline_s - compiler_clock.now_s(), 0.0)
 
     def start(self, method: Callable[[], None]) -> None:
         """Run a method beside the others."""
@@ -77,7 +79,7 @@ class Race:
             if not self.is_over:
                 self._futures.append(self._pool.submit(method))
 
-    def run(self, method: Callable[[Race], None], progress: Progress | None) -> StopReason:
+    def run(self, method: Callable[[Portfolio], None], progress: Progress | None) -> StopReason:
         """Run a method, and those that it starts, until they end, plan and bound meet, or time is up."""
         interrupted = False
         try:
@@ -107,4 +109,4 @@ class Race:
 
     def _report(self, progress: Progress | None) -> None:
         if progress is not None:
-            progress(len(self.best.open_options), self.bound if self.bound < math.inf else 0.0)
+            progress(len(self.incumbent.open_options), self.bound if self.bound < math.inf else 0.0)

@@ -1,4 +1,4 @@
-"""A plan that is edited link by link, and always stays within capacity and the budget."""
+"""Greedy construction: a plan that is edited link by link, always within capacity and the budget."""
 
 from __future__ import annotations
 
@@ -7,23 +7,23 @@ from collections.abc import Iterable
 import numpy as np
 
 from mmsim.arrays import Bools, Ints
-from mmsim.planner.solve.problem import Draft, Problem, coverage_of
+from mmsim.planner.solve.instance import Incumbent, Instance, coverage_of
 
 _LEAST_GAIN = 1e-12
 
 
-class Assignment:
+class PartialPlan:
     """A user's links are kept as rows of its demand."""
 
-    def __init__(self, problem: Problem, open_options: Iterable[int] = ()) -> None:
-        self.problem = problem
-        self.demands = problem.table.demands
+    def __init__(self, instance: Instance, open_options: Iterable[int] = ()) -> None:
+        self.instance = instance
+        self.demands = instance.table.demands
         self.rows: list[list[int]] = [[] for _ in self.demands]
-        self.room = problem.option_capacity.copy()
+        self.room = instance.option_capacity.copy()
         self.is_open = np.zeros(len(self.room), dtype=bool)
         self.site_is_free = np.ones(len(self.room), dtype=bool)
-        self._installed = problem.table.installed[problem.table.option_site]
-        self._aps_left = problem.max_aps - len(np.unique(problem.table.option_site[self._installed]))
+        self._installed = instance.table.installed[instance.table.option_site]
+        self._aps_left = instance.max_aps - len(np.unique(instance.table.option_site[self._installed]))
         for option in open_options:
             if self.can_open(np.array(option)):
                 self.open(option)
@@ -42,11 +42,11 @@ class Assignment:
         self._aps_left += not self._installed[option]
 
     def _siblings(self, option: int) -> Ints:
-        return self.problem.site_options[self.problem.table.option_site[option]]
+        return self.instance.site_options[self.instance.table.option_site[option]]
 
     def close_idle(self) -> None:
         """Close what nobody uses, and open what is installed."""
-        for option in np.flatnonzero(self.is_open & (self.room == self.problem.option_capacity)).tolist():
+        for option in np.flatnonzero(self.is_open & (self.room == self.instance.option_capacity)).tolist():
             if not self._installed[option]:
                 self.close(option)
         for option in np.flatnonzero(self._installed).tolist():
@@ -85,7 +85,7 @@ class Assignment:
         return float(coverage_of(demand, covered))
 
     def meets_goal(self, user: int, rows: list[int] | None = None) -> bool:
-        return bool(self.coverage(user, rows) >= self.problem.goal[user])
+        return bool(self.coverage(user, rows) >= self.instance.goal[user])
 
     def add_best_link(self, user: int, may_open: bool = False) -> float | None:
         """Add the link that helps most and give the new coverage, or None if no link helps.
@@ -108,7 +108,7 @@ class Assignment:
         coverage = coverage_of(demand, widened)
         gain = np.subtract(coverage, coverage_of(demand, covered))
         if len(demand.probability) > 1:
-            # The deciding law may gain only from a second link, so the other laws break ties.
+            # The deciding distribution may gain only from a second link, so the others break ties.
             gain = gain + 1e-3 * ((widened ^ covered) @ demand.probability.mean(axis=0))
         # Rounding keeps ties from being decided by a machine's last bit.
         best = gain.round(12).argmax()
@@ -126,7 +126,7 @@ class Assignment:
     def serve(self, user: int, may_open: bool) -> bool:
         """Add links until the user meets its goal. If it cannot, it is left with none."""
         coverage: float | None = self.coverage(user)
-        while coverage is not None and coverage < self.problem.goal[user]:
+        while coverage is not None and coverage < self.instance.goal[user]:
             coverage = self.add_best_link(user, may_open)
         if coverage is None:
             self.release(user)
@@ -137,31 +137,31 @@ class Assignment:
     def all_links(self) -> tuple[Ints, ...]:
         return tuple(self.links(user) for user in range(len(self.demands)))
 
-    def draft(self) -> Draft:
+    def incumbent(self) -> Incumbent:
         self.close_idle()
         met = np.array([self.meets_goal(user) for user in range(len(self.demands))], dtype=bool)
-        return self.problem.draft(np.flatnonzero(self.is_open), self.all_links(), met)
+        return self.instance.incumbent(np.flatnonzero(self.is_open), self.all_links(), met)
 
 
-def assignment_of(problem: Problem, open_options: Ints, links: Iterable[Ints]) -> Assignment:
-    assignment = Assignment(problem, open_options.tolist())
+def partial_plan_of(instance: Instance, open_options: Ints, links: Iterable[Ints]) -> PartialPlan:
+    plan = PartialPlan(instance, open_options.tolist())
     for user, options in enumerate(links):
-        assignment.link_where_possible(user, np.asarray(options, dtype=int))
-    return assignment
+        plan.link_where_possible(user, np.asarray(options, dtype=int))
+    return plan
 
 
-def first_fit(problem: Problem) -> Draft:
-    """A quick draft: users take links in turn, after keeping what they need of the start."""
-    users = np.argsort(~problem.servable, kind="stable").tolist()
-    if problem.start is None:
-        assignment = Assignment(problem)
+def first_fit(instance: Instance) -> Incumbent:
+    """A quick plan: users take links in turn, after keeping what they need of the start."""
+    users = np.argsort(~instance.servable, kind="stable").tolist()
+    if instance.start is None:
+        plan = PartialPlan(instance)
     else:
-        assignment = assignment_of(problem, problem.start.open_options, problem.start.links)
+        plan = partial_plan_of(instance, instance.start.open_options, instance.start.links)
         for user in users:
-            assignment.prune(user)
-    for options in problem.site_options.values():
-        if len(options) == 1 and problem.option_cost[options[0]] == 0 and assignment.can_open(options)[0]:
-            assignment.open(options[0])
+            plan.prune(user)
+    for options in instance.site_options.values():
+        if len(options) == 1 and instance.option_cost[options[0]] == 0 and plan.can_open(options)[0]:
+            plan.open(options[0])
     for user in users:
-        assignment.serve(user, may_open=True)
-    return assignment.draft()
+        plan.serve(user, may_open=True)
+    return plan.incumbent()

@@ -14,31 +14,21 @@ from functools import cache
 import numpy as np
 
 from mmsim.arrays import Bools, Floats, Ints
-from mmsim.planner.solve.problem import Draft, Problem
+from mmsim.planner.solve.instance import Incumbent, Instance
 
-_MOST_OPTIONS = 12
-_MOST_ENTRIES = 2_000_000  # users x sets of options x laws
-_MOST_USERS = 60
-_STEPS_TO_DECIDE = 150_000
-_STEPS_TO_REFINE = 3_000
+_STEPS_TO_DECIDE = 150_000  # of the depth-first search, to settle the cost
+_STEPS_TO_REFINE = 3_000  # to choose among equally cheap plans
 _GUARD = 1 << 15  # the top bit of each 16-bit counter stays set while the counter is not negative
 
 
-class TooHardError(Exception):
+class StepLimitError(Exception):
     """The steps ran out before the search could decide."""
-
-
-def is_tiny(problem: Problem) -> bool:
-    demands, options = problem.table.demands, len(problem.option_cost)
-    if options > _MOST_OPTIONS or len(demands) > _MOST_USERS:
-        return False
-    return sum(len(demand.probability) for demand in demands) << options <= _MOST_ENTRIES
 
 
 @cache
 def _members(options: int) -> Bools:
     """(sets, options): which options each set holds."""
-    return (np.arange(1 << options)[:, None] >> np.arange(options) & 1).astype(bool)
+    return ((np.arange(1 << options)[:, None] >> np.arange(options)) & 1).astype(bool)
 
 
 def _counters(values: Ints) -> int:
@@ -55,83 +45,83 @@ def _usage(options: int) -> list[int]:
     return usage
 
 
-def _coverage_by_set(problem: Problem) -> Floats:
+def _coverage_by_set(instance: Instance) -> Floats:
     """(users, sets): what each set of links gives."""
-    demands, options = problem.table.demands, len(problem.option_cost)
-    laws = [
-        np.bincount((1 << demand.options.astype(np.int64)) @ demand.clear, law, 1 << options)
+    demands, options = instance.table.demands, len(instance.option_cost)
+    distributions = [
+        np.bincount((1 << demand.options.astype(np.int64)) @ demand.clear, distribution, 1 << options)
         for demand in demands
-        for law in demand.probability
+        for distribution in demand.probability
     ]
     # After these sums, entry s is the probability of the cells that no option outside s clears.
-    lost = np.array(laws, dtype=float).reshape(len(laws), 1 << options).T.copy()
+    lost = np.array(distributions, dtype=float).reshape(len(distributions), 1 << options).T.copy()
     for option in range(options):
-        halves = lost.reshape(len(lost) >> option + 1, 2, len(laws) << option)
+        halves = lost.reshape(len(lost) >> (option + 1), 2, len(distributions) << option)
         halves[:, 1] += halves[:, 0]
     covered = (lost[-1] - lost[::-1]).T
-    if len(laws) == len(demands):
+    if len(distributions) == len(demands):
         return covered.copy()
     by_user = np.split(covered, np.cumsum([len(demand.probability) for demand in demands])[:-1])
     return np.array([np.sort(rows, axis=0)[-d.laws_needed] for rows, d in zip(by_user, demands, strict=True)])
 
 
 class Enumeration:
-    def __init__(self, problem: Problem, seed: int) -> None:
-        self.problem, self.seed = problem, seed
-        self.members = _members(len(problem.option_cost))
+    def __init__(self, instance: Instance, seed: int) -> None:
+        self.instance, self.seed = instance, seed
+        self.members = _members(len(instance.option_cost))
         self.sets = np.arange(len(self.members), dtype=np.uint16)
-        self.users = list(range(len(problem.goal)))
-        self.coverage = _coverage_by_set(problem)
-        self.capacity = np.minimum(problem.option_capacity, len(self.users))
-        self.cost = (self.members @ problem.option_cost / problem.cost_step).round()
+        self.users = list(range(len(instance.goal)))
+        self.coverage = _coverage_by_set(instance)
+        self.capacity = np.minimum(instance.option_capacity, len(self.users))
+        self.cost = (self.members @ instance.option_cost / instance.cost_step).round()
         self.guards = _counters(np.full(len(self.sets), _GUARD))
         self.steps_left = _STEPS_TO_DECIDE
-        self.usage = _usage(len(problem.option_cost))
+        self.usage = _usage(len(instance.option_cost))
         self._rooms = {0: self.guards}
         self._needs: dict[bytes, int] = {}
-        self._set_goal(problem.goal)
+        self._set_goal(instance.goal)
 
     def _set_goal(self, goal: Floats) -> None:
         self.enough = self.coverage >= goal[:, None]
         minimal = self.enough.copy()
         for option in range(self.members.shape[1]):
-            shape = (len(self.users), len(self.sets) >> option + 1, 2, 1 << option)
+            shape = (len(self.users), len(self.sets) >> (option + 1), 2, 1 << option)
             minimal.reshape(shape)[:, :, 1] &= ~self.enough.reshape(shape)[:, :, 0]
         self.minimal = [self._preferred_first(user, self.sets[minimal[user]]) for user in self.users]
 
     def _preferred_first(self, user: int, link_sets: Ints) -> Ints:
         order = np.bitwise_count(link_sets).astype(int)
-        if self.problem.start is not None:
-            former = _mask(self.problem.start.links[user])
+        if self.instance.start is not None:
+            former = _mask(self.instance.start.links[user])
             order += 100 * np.bitwise_count(link_sets & ~np.uint16(former)).astype(int)
         return link_sets[np.argsort(order, kind="stable")]
 
     def _allowed_sets(self) -> Ints:
         """The sets of options that a plan may open, the best first if capacity were no object."""
-        problem = self.problem
-        allowed = np.bitwise_count(self.sets) <= problem.max_aps
-        for site, options in problem.site_options.items():
-            if len(options) > 1 or problem.table.installed[site]:
+        instance = self.instance
+        allowed = np.bitwise_count(self.sets) <= instance.max_aps
+        for site, options in instance.site_options.items():
+            if len(options) > 1 or instance.table.installed[site]:
                 opened = np.bitwise_count(self.sets & _mask(options))
-                allowed &= (opened <= 1) & (opened >= problem.table.installed[site])
-        former = 0 if problem.start is None else _mask(problem.start.open_options)
-        margin = (self.coverage - problem.goal[:, None])[problem.servable].min(axis=0, initial=1).round(9)
-        # Lots decide the remaining ties, or the first sites, often along one wall, would win them all.
-        lots = np.random.PCG64(self.seed).random_raw(len(self.sets))
-        order = np.lexsort((lots, -margin, np.bitwise_count(self.sets ^ former), self.cost))
+                allowed &= (opened <= 1) & (opened >= instance.table.installed[site])
+        former = 0 if instance.start is None else _mask(instance.start.open_options)
+        margin = (self.coverage - instance.goal[:, None])[instance.servable].min(axis=0, initial=1).round(9)
+        # Chance decides the remaining ties, or the first sites, often along one wall, would win them all.
+        draws = np.random.PCG64(self.seed).random_raw(len(self.sets))
+        order = np.lexsort((draws, -margin, np.bitwise_count(self.sets ^ former), self.cost))
         return self.sets[order[allowed[order]]]
 
-    def solve(self, least_load: bool) -> Draft:
-        """The best draft. Raises TooHardError if that would take long."""
+    def solve(self, least_load: bool) -> Incumbent:
+        """The best plan. Raises StepLimitError if that would take long."""
         allowed = self._allowed_sets()
         found = self._first_that_fits(allowed)
         if found is None:
             return self._most_served(allowed)
-        if self.problem.start is None:
+        if self.instance.start is None:
             self.steps_left = _STEPS_TO_REFINE
             rivals = allowed[self.cost[allowed] == self.cost[found[0]]]
             found = self._lighten(rivals, found) if least_load else self._widen_margin(rivals, found)
-        return self._draft(*found)
+        return self._incumbent(*found)
 
     def _first_that_fits(
         self, open_sets: Ints, most_links: int | None = None
@@ -139,14 +129,14 @@ class Enumeration:
         candidates = open_sets[self.enough[:, open_sets].all(axis=0)].tolist()
         if not candidates:
             return None
-        if most_links is None and self.capacity.min(initial=_MOST_USERS) >= len(self.users):
+        if most_links is None and self.capacity.min(initial=len(self.users)) >= len(self.users):
             return candidates[0], {user: int(self._within(user, candidates[0])[0]) for user in self.users}
         least_need = sum(self._need(link_sets) for link_sets in self.minimal)
         everything = int(np.bitwise_or.reduce(candidates))
         for tried, open_set in enumerate(candidates):
             if tried == 1 and self._assign(everything, self.users, most_links) is None:
                 return None
-            if (self._room(open_set, most_links) - least_need) & self.guards == self.guards:
+            if self._fits(self._room(open_set, most_links) - least_need):
                 links = self._assign(open_set, self.users, most_links)
                 if links is not None:
                     return open_set, links
@@ -154,7 +144,7 @@ class Enumeration:
 
     def _widen_margin(self, rivals: Ints, found: tuple[int, dict[int, int]]) -> tuple[int, dict[int, int]]:
         """Among equally cheap plans, bisect for the one that leaves the weakest user most."""
-        goal, servable = self.problem.goal, self.problem.servable
+        goal, servable = self.instance.goal, self.instance.servable
         margin = (self.coverage - goal[:, None]).round(9)
         ceiling = margin[servable][:, rivals].min(axis=0, initial=1).max()
         levels = np.unique(margin[servable])
@@ -171,7 +161,7 @@ class Enumeration:
                     reached = min(margin[user, links] for user, links in found[1].items() if servable[user])
                     levels = levels[levels > max(reached, levels[probe])]
                 probe = len(levels) // 2
-        except TooHardError:
+        except StepLimitError:
             pass  # the cost is settled, and only a tie remains undecided
         return found
 
@@ -183,14 +173,14 @@ class Enumeration:
                 if better is None:
                     break
                 found = better
-        except TooHardError:
+        except StepLimitError:
             pass  # as above
         return found
 
-    def _most_served(self, allowed: Ints) -> Draft:
+    def _most_served(self, allowed: Ints) -> Incumbent:
         # Opening more never serves fewer, so only the largest sets matter.
         size = np.bitwise_count(allowed)
-        reached = self.enough & self.problem.servable[:, None]
+        reached = self.enough & self.instance.servable[:, None]
         best: tuple[int, dict[int, int]] = (int(allowed[0]), {})
         for open_set in allowed[size == size.max()].tolist():
             users = np.flatnonzero(reached[:, open_set]).tolist()
@@ -204,7 +194,7 @@ class Enumeration:
                 if links := next(filter(None, attempts), None):
                     best = open_set, links
                     break
-        return self._draft(*best)
+        return self._incumbent(*best)
 
     def _groups(self, needs: Sequence[int], count: int, room: int, first: int = 0) -> Iterator[list[int]]:
         """The ways to pick ``count`` users who pass Hall's condition together."""
@@ -213,7 +203,7 @@ class Enumeration:
             return
         for index in range(first, len(needs) - count + 1):
             self._step()
-            if (left := room - needs[index]) & self.guards == self.guards:
+            if self._fits(left := room - needs[index]):
                 for rest in self._groups(needs, count - 1, left, index + 1):
                     yield [index, *rest]
 
@@ -234,31 +224,35 @@ class Enumeration:
             released = room + needs[depth]
             for link_set in choices[order[depth]].tolist():
                 left = released - self.usage[link_set]
-                if left & self.guards == self.guards and (links := extend(depth + 1, left)) is not None:
+                if self._fits(left) and (links := extend(depth + 1, left)) is not None:
                     return {order[depth]: link_set, **links}
             dead_ends.add((depth, room))
             return None
 
         room = self._room(open_set, most_links) - sum(needs)
-        return extend(0, room) if room & self.guards == self.guards else None
+        return extend(0, room) if self._fits(room) else None
+
+    def _fits(self, room: int) -> bool:
+        """Whether no counter is negative."""
+        return (room & self.guards) == self.guards
 
     def _within(self, user: int, open_set: int) -> Ints:
         link_sets = self.minimal[user]
-        return link_sets[link_sets | open_set == open_set]
+        return link_sets[(link_sets | open_set) == open_set]
 
     def _room(self, open_set: int, most_links: int | None) -> int:
         """Counters of the capacity of every T."""
         room = self._capacity_of(open_set)
         if most_links is not None:
             excess = max(int(self.capacity[self.members[open_set]].sum()) - most_links, 0)
-            room -= excess << 16 * (len(self.sets) - 1)
+            room -= excess << (16 * (len(self.sets) - 1))  # the last counter is that of all options
         return room
 
     def _capacity_of(self, open_set: int) -> int:
         if open_set not in self._rooms:
             last = open_set.bit_length() - 1
             added = int(self.capacity[last]) * self.usage[1 << last]
-            self._rooms[open_set] = self._capacity_of(open_set ^ 1 << last) + added
+            self._rooms[open_set] = self._capacity_of(open_set ^ (1 << last)) + added
         return self._rooms[open_set]
 
     def _need(self, link_sets: Ints) -> int:
@@ -271,12 +265,12 @@ class Enumeration:
     def _step(self, steps: int = 1) -> None:
         self.steps_left -= steps * max(len(self.sets) >> 9, 1)
         if self.steps_left < 0:
-            raise TooHardError
+            raise StepLimitError
 
-    def _draft(self, open_set: int, link_sets: dict[int, int]) -> Draft:
+    def _incumbent(self, open_set: int, link_sets: dict[int, int]) -> Incumbent:
         links = tuple(np.flatnonzero(self.members[link_sets.get(user, 0)]) for user in self.users)
         met = np.array([user in link_sets for user in self.users], dtype=bool)
-        return self.problem.draft(np.flatnonzero(self.members[open_set]), links, met)
+        return self.instance.incumbent(np.flatnonzero(self.members[open_set]), links, met)
 
 
 def _mask(options: Ints) -> int:

@@ -1,7 +1,7 @@
-"""The problem that every method solves, and the drafts that they answer with.
+"""The instance that every method solves, and the plans that they answer with.
 
 A user whom no plan can serve gets a *goal* below its target: the most that all sites together give.
-A draft that meets every goal is *complete*. The best draft is the cheapest complete one or, if there
+A plan that meets every goal is *complete*. The best plan is the cheapest complete one or, if there
 is none, the one that serves the most users.
 """
 
@@ -29,8 +29,8 @@ def coverage_of(demand: Demand, covered: Bools | np.bool_) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Draft:
-    """A plan within capacity, before its spare capacity is spent."""
+class Incumbent:
+    """A method's best plan so far. It is within capacity, and its spare capacity is not yet spent."""
 
     open_options: Ints
     links: tuple[Ints, ...]
@@ -45,7 +45,7 @@ class Draft:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class Instance:
     table: CoverageTable
     goal: Floats  # (users,) the coverage to reach, less the tolerance; at most 0 asks for nothing
     servable: Bools  # (users,) the goal is the user's own target
@@ -53,7 +53,7 @@ class Problem:
     start: Solution | None
 
     @classmethod
-    def of(cls, table: CoverageTable, options: SolveOptions) -> Problem:
+    def of(cls, table: CoverageTable, options: SolveOptions) -> Instance:
         target = np.array([demand.target for demand in table.demands], dtype=float)
         most = np.array([coverage_of(demand, demand.clear.any(axis=0)) for demand in table.demands])
         max_aps = len(table.cost) if options.max_aps is None else min(options.max_aps, len(table.cost))
@@ -64,8 +64,8 @@ class Problem:
         goal = np.minimum(target, most) - COVERAGE_TOLERANCE
         return cls(table, goal, most >= target - COVERAGE_TOLERANCE, max_aps, options.start)
 
-    def with_start_paid_for(self) -> Problem:
-        """The problem of a replan, in which only the sites that it adds cost anything."""
+    def with_start_paid_for(self) -> Instance:
+        """The instance of a replan, in which only the sites that it adds cost anything."""
         if self.start is None:
             return self
         cost = self.table.cost.astype(float)
@@ -110,7 +110,7 @@ class Problem:
 
     @cached_property
     def link_count(self) -> int:
-        """How many links are possible: the measure of a problem's size."""
+        """How many links are possible: the measure of an instance's size."""
         return sum(len(demand.options) for demand in self.table.demands)
 
     def round_up(self, bound: float) -> float:
@@ -124,7 +124,7 @@ class Problem:
         """Whether the bound leaves no room below this cost, but for rounding error."""
         return cost - bound <= max(self.cost_step / 2, 1e-7 * cost)
 
-    def draft(self, open_options: Ints, links: tuple[Ints, ...], met: Bools) -> Draft:
-        """A draft in which the users marked ``met`` reach their goals."""
+    def incumbent(self, open_options: Ints, links: tuple[Ints, ...], met: Bools) -> Incumbent:
+        """A plan in which the users marked ``met`` reach their goals."""
         cost = float(self.option_cost[open_options].sum())
-        return Draft(open_options, links, bool(met.all()), int((met & self.servable).sum()), cost)
+        return Incumbent(open_options, links, bool(met.all()), int((met & self.servable).sum()), cost)

@@ -1,0 +1,1 @@
+"""Methods that find an optimal plan and prove it, given the time."""

@@ -1,0 +1,1 @@
+"""Local search with adaptive penalties, which finds the plans for whole venues."""
