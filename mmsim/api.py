@@ -37,10 +37,14 @@ def plan(
 ) -> Plan:
     """Find the fewest APs that meet every beta, or else the best effort, and write it to ``output``.
 
+    A file that ends in ``.lp`` or ``.mps`` gets the integer programme instead of the plan.
     Ctrl-C ends the search and returns the best plan so far.
     """
     scenario = _loaded(scenario)
     refuse_to_overwrite([Path(output)] if output else [], force)
+    if output and Path(output).suffix.lower() in (".lp", ".mps"):
+        planning.export_programme(scenario, Path(output))
+        output = None
     found = planning.make_plan(scenario, _planning_progress(progress))
     if output:
         write_plan(found, output)

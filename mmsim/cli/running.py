@@ -73,7 +73,13 @@ def validate(
 def plan(
     scenario: options.ScenarioFile,
     output: Annotated[
-        Path | None, Option("--output", "-o", metavar="FILE", help="Write the plan here.")
+        Path | None,
+        Option(
+            "--output",
+            "-o",
+            metavar="FILE",
+            help="Write the plan here, or the integer programme to a .lp or .mps file.",
+        ),
     ] = None,
     curve: Annotated[
         str | None, Option(metavar="BETAS", help="Instead, the APs needed at each beta, as in 0.7,0.8,0.9.")

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mmsim.errors import InputError
+from mmsim.files.outputs import replacing
 from mmsim.planner.beams import Beams
 from mmsim.planner.certify import solve_certified
 from mmsim.planner.check import check_outcome
@@ -22,7 +24,7 @@ from mmsim.planner.laws import Cohort
 from mmsim.planner.plan import Plan
 from mmsim.planner.problem import Outcome, Problem, Solver
 from mmsim.planner.solve.options import SolveOptions
-from mmsim.planner.solve.solve import solve
+from mmsim.planner.solve.solve import check_solver, solve, write_programme
 from mmsim.planner.table import CoverageTable, Solution
 from mmsim.planner.table_size import check_table_size, links_to_tabulate
 from mmsim.scenario.scenario import Scenario
@@ -41,7 +43,8 @@ def make_plan(scenario: Scenario, progress: Progress | None = None, *, explain: 
     settings = scenario.settings.planner
     clock = Clock.starting_now(settings.time_limit_s) if settings.work_limit is None else Clock()
     problem = build_problem(scenario, clock.part(0.4))
-    outcome = _solve(scenario, problem, clock.part(0.9 if problem.is_sampled else 0.97), progress)
+    with _blaming(scenario):
+        outcome = _solve(scenario, problem, clock.part(0.9 if problem.is_sampled else 0.97), progress)
     check_outcome(problem, outcome, settings.max_aps)
     if outcome.solution.stop_reason != "interrupted":
         with suppress(KeyboardInterrupt):
@@ -64,6 +67,20 @@ def plan_curve(scenario: Scenario, betas: Sequence[float], progress: Progress | 
         if plans[-1].stop_reason == "interrupted":
             break
     return plans
+
+
+def export_programme(scenario: Scenario, file: Path) -> None:
+    """Write the integer programme for the fewest APs, in the format that the file's extension names."""
+    with _blaming(scenario):
+        if scenario.settings.planner.maximize == "beta":
+            cause, cure = (
+                "the highest beta takes a series of programmes",
+                "Leave it out, or write a .json file.",
+            )
+            raise InputError(cause, place="planner.maximize", cure=cure)
+        table = build_problem(scenario, Clock()).table
+        with replacing(file) as temporary:
+            write_programme(table, _options(scenario), temporary)
 
 
 def check_plannable(scenario: Scenario) -> None:
@@ -92,6 +109,7 @@ def _blaming(scenario: Scenario) -> Iterator[None]:
 
 def _ingredients(scenario: Scenario) -> tuple[Beams, list[Cohort]]:
     venue, settings = scenario.venue, scenario.settings
+    check_solver(_options(scenario))
     installed = int(venue.sites.installed.sum())
     if settings.planner.max_aps is not None and settings.planner.max_aps < installed:
         cause = f"the budget counts installed APs too, and {installed} are installed"
@@ -115,15 +133,20 @@ def _solve(scenario: Scenario, problem: Problem, clock: Clock, progress: Progres
     return Outcome(solution, problem.reached(solution))
 
 
-def _solver(scenario: Scenario, progress: Progress | None) -> Solver:
+def _options(scenario: Scenario) -> SolveOptions:
     settings = scenario.settings.planner
-    options = SolveOptions(
+    return SolveOptions(
         method=settings.method,
+        solver=settings.solver,
         work_limit=settings.work_limit,
         seed=scenario.settings.seed,
         spare_capacity=settings.spare_capacity,
         max_aps=settings.max_aps,
     )
+
+
+def _solver(scenario: Scenario, progress: Progress | None) -> Solver:
+    settings, options = scenario.settings.planner, _options(scenario)
 
     def solver(
         table: CoverageTable,

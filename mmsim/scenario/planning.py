@@ -41,6 +41,9 @@ class PlannerSettings(Settings):
     method: Literal["auto", "search", "exact", "paper"] = Field(
         "auto", description="Chosen by size, or local search, or solved exactly, or the paper's own MILP."
     )
+    solver: str = Field(
+        "HiGHS", description="For the methods exact and paper: any solver that PuLP has, such as CBC."
+    )
     time_limit_s: float = Field(30.0, gt=0, description="When planning must end, sampling included.")
     work_limit: float | None = Field(
         None, gt=0, description="A budget in work instead of time: the same plan on every machine."
@@ -54,4 +57,18 @@ class PlannerSettings(Settings):
             key = "maximize" if self.maximize == "beta" else "share_of_people"
             cure = f'Use scheme = "stochastic", or leave {key} out.'
             raise InputError(f"the {self.scheme} scheme takes no account of beta", place=key, cure=cure)
+        return self
+
+    @model_validator(mode="after")
+    def _solver_is_used(self) -> Self:
+        if self.solver.casefold() == "highs":
+            return self
+        if self.method not in ("exact", "paper"):
+            cause = f"the method {self.method} does not use the solver '{self.solver}'"
+            raise InputError(
+                cause, place="solver", cure='Add method = "exact" or "paper", or leave solver out.'
+            )
+        if self.work_limit is not None:
+            cause = f"the solver '{self.solver}' cannot count its work"
+            raise InputError(cause, place="work_limit", cure="Use time_limit_s, or leave solver out.")
         return self
