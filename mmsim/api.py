@@ -80,6 +80,7 @@ def run(
     check_events(scenario)
     with locked(folder):
         _claim(folder, force)
+        _check_room(scenario, folder)
         found = plan(scenario, progress=progress)
         if found.stop_reason == "interrupted":
             _keep_plan_if_first(found, folder)
@@ -105,6 +106,7 @@ def validate(
 
     scenario, folder = _loaded(scenario), Path(folder)
     _claim(folder, force)  # early too, since assigning users to installed APs takes time
+    _check_room(scenario, folder)
     scenario, adopted = adopt(scenario, plan)
     check_events(scenario)
     with locked(folder):
@@ -169,6 +171,13 @@ def _claim(folder: Path, force: bool) -> None:
 
     refuse_to_overwrite([folder / name for name in (TRACE_NAME, PLAN_NAME, REPORT_NAME)], force)
     refuse_to_overwrite([next(parts.iterdir()) for parts in unfinished_runs(folder / TRACE_NAME)], force)
+
+
+def _check_room(scenario: Scenario, folder: Path) -> None:
+    from mmsim.simulation.trace_size import check_room_for_run
+    from mmsim.trace.reader import TRACE_NAME
+
+    check_room_for_run(scenario, folder / TRACE_NAME)
 
 
 def _keep_plan_if_first(plan: Plan, folder: Path) -> None:

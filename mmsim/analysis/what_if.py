@@ -33,6 +33,8 @@ from mmsim.simulation.assignment import Assignment
 from mmsim.simulation.monitor import Monitor
 from mmsim.trace.header import Header
 from mmsim.trace.reader import RecordedEvent, Trace, open_trace
+from mmsim.trace.room import check_room_for_trace
+from mmsim.trace.tracks import BYTES_PER_VALUE
 from mmsim.trace.writer import ReplicationWriter, TraceWriter
 
 
@@ -55,6 +57,8 @@ def what_if(
         if path.exists() and path.samefile(source.path):
             raise InputError("this is the trace that is being read", file=path, cure="Write elsewhere.")
         refuse_to_overwrite([path], force)
+        cure = "Make room, or have the what-if's trace written to another disk."
+        check_room_for_trace(path, _least_trace_bytes(source), cure)
         header = _header(source, *adopt_for_trace(source, plan))
         # Through a draft, since the what-if of a partial trace is partial and would not replace a file.
         with replacing(path) as draft, TraceWriter(draft, header) as writer:
@@ -62,6 +66,14 @@ def what_if(
                 with writer.replication(replication) as recorder:
                     _watch(source, replication, header, recorder)
         return analyze(path, start_s=start_s, end_s=end_s, users=users, replications=replications)
+
+
+def _least_trace_bytes(source: Trace) -> int:
+    """The new trace repeats the motion, with every quantity for everyone."""
+    first = source.replications[0]
+    arrays = [*vars(source.poses(first, range(1))).values(), *(source.crowd(first, range(1)) or ())]
+    values = sum(len(array) for array in arrays if array is not None and array.dtype != bool)
+    return BYTES_PER_VALUE * values * source.header.samples * len(source.replications)
 
 
 def _header(source: Trace, venue: Venue, plan: Plan, caveats: tuple[str, ...]) -> Header:

@@ -19,6 +19,7 @@ from mmsim.campaign.pictures import write_pictures
 from mmsim.campaign.points import run_name
 from mmsim.campaign.precision import runs_wanted
 from mmsim.campaign.results import CampaignResults
+from mmsim.campaign.room import check_room_for_runs
 from mmsim.campaign.store import DISK_CURE, Result, Store, open_store
 from mmsim.errors import InputError, unwritable
 from mmsim.files.outputs import locked
@@ -51,7 +52,9 @@ def run_campaign(
     check_workers(workers)
     campaign, folder = read_campaign(file, overrides), Path(folder)
     with locked(folder), _blaming_the_disk(folder):
-        # The executor comes first: a wrong address must not cost the results that force would replace.
+        # These come first: a small disk or a wrong address must not cost the results that force replaces.
+        if force:
+            check_room_for_runs(campaign.job, _all_runs(campaign), folder, is_local=scheduler is None)
         with closing(_executor(campaign, folder, workers, scheduler)) as executor:
             files.prepare(folder, force)
             with open_store(folder, create=True) as store:
@@ -60,6 +63,13 @@ def run_campaign(
         if report:
             write_pictures(results)
     return results
+
+
+def _all_runs(campaign: Campaign) -> Iterator[RunId]:
+    """Points that come to the same scenario share their runs."""
+    points = campaign.manifest.points
+    for number in {point.fingerprint: number for number, point in enumerate(points)}.values():
+        yield from (RunId(number, run) for run in range(points[number].runs))
 
 
 def _executor(campaign: Campaign, folder: Path, workers: int | None, scheduler: str | None) -> Executor:
@@ -109,6 +119,8 @@ class _Sitting:
     def _round(self, executor: Executor) -> None:
         total, missing = self._manifest.run_count, sum(1 for _ in self._missing())
         if missing:
+            is_local = not isinstance(executor, ClusterExecutor)
+            check_room_for_runs(self._job, self._missing(), self._folder, is_local)
             self._announce()
             self._report(total - missing, total)
             for outcomes in perform_runs(executor, self._job, self._missing()):

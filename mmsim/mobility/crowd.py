@@ -39,7 +39,7 @@ class Crowd(Settings):
 
     def sample(self, floor: Floor, streams: Streams, count: int) -> tuple[Floats, Floats]:
         """Independent crowds: x_m and y_m of shape (walkers, count), NaN for those absent."""
-        walkers, presence = _headcount(floor, self.density_per_m2)
+        walkers, presence = headcount(floor, self.density_per_m2)
         points_m = floor.random_points(streams.child("places").generator(), count * walkers)
         points_m[streams.child("presence").generator().random(count * walkers) >= presence] = np.nan
         x_m, y_m = np.ascontiguousarray(points_m.reshape(count, walkers, 2).T)
@@ -61,7 +61,7 @@ class CrowdMover:
         """Thicken or thin the crowd from the next step. The number of rows may change."""
         from mmsim.mobility.kernels.walking import place_crowd
 
-        walkers, self._presence = _headcount(self._floor, per_m2)
+        walkers, self._presence = headcount(self._floor, per_m2)
         states = self._streams.child("from", self._step).states(range(len(self._legs), walkers))
         legs = np.zeros(len(states), dtype=self._legs.dtype)
         place_crowd(ground_of(self._floor), self._stride_m, self._step, states, legs)
@@ -79,7 +79,7 @@ class CrowdMover:
         return x_m, y_m
 
 
-def _headcount(floor: Floor, density_per_m2: float) -> tuple[int, float]:
+def headcount(floor: Floor, density_per_m2: float) -> tuple[int, float]:
     """How many walkers to keep, and the probability that each is present."""
     expected = density_per_m2 * floor.walkable.area
     limits.BLOCKERS.check(

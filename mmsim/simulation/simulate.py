@@ -15,6 +15,7 @@ from mmsim.simulation.control.situation import BUILT_IN_POLICIES, Policy
 from mmsim.simulation.drivers import Driver, check_drivers
 from mmsim.simulation.header import make_header
 from mmsim.simulation.replication import Simulation, default_block_steps
+from mmsim.simulation.trace_size import watching_growth
 from mmsim.trace.writer import TraceWriter
 
 
@@ -44,4 +45,5 @@ def simulate(
         block_steps = block_steps or default_block_steps(scenario, plan, bool(drivers))
         simulation = Simulation(scenario, plan, writer, drivers, policy, block_steps)
         with Pool(simulation.run, workers or usable_cores()) as pool:
-            pool.run(range(header.replications), progress)
+            is_steady = not (drivers or scenario.settings.events)
+            pool.run(range(header.replications), watching_growth(writer, progress, is_steady))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import secrets
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,6 +27,14 @@ class Parts:
 
     def replication(self, number: int) -> Path:
         return self.folder / f"{number}.h5"
+
+    def size_bytes(self) -> int:
+        """Of all its files, even those that are being written."""
+        total = 0
+        for file in self.folder.glob("*"):
+            with suppress(FileNotFoundError):  # it has just been renamed
+                total += file.stat().st_size
+        return total
 
     def finished(self) -> dict[int, Path]:
         files = (file for file in self.folder.glob("*.h5") if file.stem.isdecimal())

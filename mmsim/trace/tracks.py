@@ -16,6 +16,9 @@ if TYPE_CHECKING:
 
 Resting = Mapping[str, np.ndarray | float]
 
+# Of one angle or coordinate of one person in one sample. These are not compressed.
+BYTES_PER_VALUE = 4
+
 ABSENT_CROWD: Resting = {"x_m": np.nan, "y_m": np.nan}
 
 

@@ -37,34 +37,34 @@ class TraceWriter:
 
     def __init__(self, path: str | os.PathLike[str], header: Header) -> None:
         self.path, self.header = Path(path), header
-        self._parts = Parts.of_new_run(self.path)
+        self.parts = Parts.of_new_run(self.path)
         self._run_id = secrets.token_hex(16)
 
     def __enter__(self) -> Self:
         self._superseded = parts_beside(self.path)
         try:
-            with self._new_file(self._parts.header) as file:
+            with self._new_file(self.parts.header) as file:
                 write_header(file, self.header)
                 file.attrs["run_id"] = self._run_id
         except BaseException:
-            shutil.rmtree(self._parts.folder, ignore_errors=True)
+            shutil.rmtree(self.parts.folder, ignore_errors=True)
             raise
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
-        finished = self._parts.finished()
+        finished = self.parts.finished()
         if len(finished) == self.header.replications:
-            self._join(finished, obsolete=[*self._superseded, self._parts])
+            self._join(finished, obsolete=[*self._superseded, self.parts])
         elif not finished:
-            shutil.rmtree(self._parts.folder, ignore_errors=True)
+            shutil.rmtree(self.parts.folder, ignore_errors=True)
         elif not self.path.exists():
             with suppress(InputError):  # with no room for a copy, the folder serves as it is
-                self._join(finished, obsolete=[self._parts])
+                self._join(finished, obsolete=[self.parts])
 
     @contextmanager
     def replication(self, number: int) -> Iterator[ReplicationWriter]:
         """Record one replication. It counts as finished only if the block ends without an exception."""
-        with self._new_file(self._parts.replication(number)) as file:
+        with self._new_file(self.parts.replication(number)) as file:
             file.attrs.update(format=layout.FORMAT_NAME, format_version=layout.FORMAT_VERSION)
             file.attrs["run_id"] = self._run_id
             writer = ReplicationWriter(file.create_group(f"replications/{number}"), self.header)
