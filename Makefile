@@ -2,14 +2,20 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST ?= build/lowest
+TESTS ?= -n auto
 
-.PHONY: run test check
+.PHONY: run test test-lowest check
 
 run: $(VENV)/.installed
 	$(BIN)/mmsim run scenarios/starter/scenario.toml -o results/starter --force
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -q -n auto
+
+# The tests, with every library at the lowest version that pyproject.toml allows.
+test-lowest: $(LOWEST)/.installed
+	$(LOWEST)/bin/pytest -q $(TESTS)
 
 check: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -26,3 +32,9 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install -q -e ".[dev]"
 	touch $@ $(VENV)/.installed
+
+$(LOWEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	sed -n '/^dependencies/,/^dev /p' pyproject.toml | grep -oE '[^"]+>=[0-9.]+' | sed 's/>=/==/' > $(LOWEST)/versions.txt
+	$(LOWEST)/bin/pip install -q -r $(LOWEST)/versions.txt -e ".[dev]"
+	touch $@

@@ -63,7 +63,8 @@ TRACKERS = [
 def test_quaternions_give_the_heading_whatever_the_axes(read, tracker, yaw_pitch_roll, order):
     keys, axes = tracker[0], np.array(tracker[1])
     head = Rotation.from_euler("ZYX", yaw_pitch_roll, degrees=True).as_matrix()
-    parts = Rotation.from_matrix(axes.T @ head @ axes).as_quat(scalar_first=order[0] == "w")
+    parts = Rotation.from_matrix(axes.T @ head @ axes).as_quat()
+    parts = np.roll(parts, 1) if order[0] == "w" else parts
     rows = [",".join(map(str, [t_s, *sign * parts])) for t_s, sign in enumerate([1, -1, 0])]
     [recording] = read("headings", "\n".join([f"t_s,{order}", *rows]), **keys)
     assert recording.yaw_deg == pytest.approx([yaw_pitch_roll[0]] * 2, abs=1e-6)
