@@ -196,6 +196,7 @@ def _try_out(
     drivers: Mapping[str, Driver] | None,
     policy: Policy | None,
 ) -> Results:
+    from mmsim.deciding import go_on_until_decided
     from mmsim.simulation.simulate import simulate
     from mmsim.trace.reader import TRACE_NAME
 
@@ -203,8 +204,11 @@ def _try_out(
     progress = progress or (lambda stage, share: None)
     _keep_plan_if_first(plan, folder)
     simulating = partial(progress, "Simulating")
-    simulate(scenario, plan, trace, workers=workers, progress=simulating, drivers=drivers, policy=policy)
+    simulation = simulate(
+        scenario, plan, trace, workers=workers, progress=simulating, drivers=drivers, policy=policy
+    )
     write_plan(plan, folder / PLAN_NAME)
     page.unlink(missing_ok=True)
+    go_on_until_decided(simulation, trace, workers, lambda stage: progress(stage, None))
     progress("Judging", None)
     return analyze(trace, report=page if report else None)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import difflib
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from os import PathLike
 
 
@@ -59,3 +59,9 @@ def unwritable(file: str | PathLike[str], error: OSError, cure: str) -> InputErr
 def counted(count: int, thing: str) -> str:
     """As in "1 user" and "1,200 users"."""
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str], most: int = 8) -> str:
+    """As in "a", "a and b", "a, b and c" and "a, b and 3 more"."""
+    shown = [*names[:most], f"{len(names) - most:,} more"] if len(names) > most else list(names)
+    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))

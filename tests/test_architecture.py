@@ -8,7 +8,7 @@ LAYERS = [
     *("compiler_clock", "kernels"),
     *("version", "errors", "arrays", "limits", "streams", "processes", "pool", "files", "settings"),
     *("radio", "floor", "mobility", "scenario", "planner", "trace", "simulation", "analysis", "report"),
-    *("examples", "api", "campaign", "cli", "__main__", "__init__"),
+    *("deciding", "examples", "api", "campaign", "cli", "__main__", "__init__"),
 ]
 
 

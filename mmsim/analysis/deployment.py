@@ -45,7 +45,7 @@ class DeploymentTally:
         self.steps_on: Counter[str] = Counter()
         self.assigned_user_steps: Counter[str] = Counter()
         self.most_assigned: Counter[str] = Counter()
-        self.replans = self.links_changed = self.alarms = 0
+        self.replans = self.links_changed = self.alarms = self.most_aps = 0
         for replication in selection.replications:
             for tenure in tenures_of(selection, replication):
                 self._add(tenure)
@@ -53,6 +53,7 @@ class DeploymentTally:
 
     def _add(self, tenure: Tenure) -> None:
         self.replans += tenure.is_new
+        self.most_aps = max(self.most_aps, len(tenure.plan.access_points))
         self.links_changed += tenure.links_changed
         for ap in tenure.plan.access_points:
             self.steps_on[ap.id] += tenure.stop - tenure.start

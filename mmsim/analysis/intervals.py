@@ -39,10 +39,10 @@ class Estimate:
     look_steps: Floats
     is_supported: Bools
 
-    def low(self, tail: float = TAIL) -> Floats:
+    def low(self, tail: float | Floats = TAIL) -> Floats:
         return 1 - self._upper_bound(1 - self.coverage, tail)
 
-    def high(self, tail: float = TAIL) -> Floats:
+    def high(self, tail: float | Floats = TAIL) -> Floats:
         return self._upper_bound(self.coverage, tail)
 
     def with_independent_looks(self, chosen: Bools, looks: Floats | int) -> Estimate:
@@ -54,7 +54,11 @@ class Estimate:
             is_supported=self.is_supported | chosen,
         )
 
-    def _upper_bound(self, share: Floats, tail: float) -> Floats:
+    def updated(self, chosen: Bools, other: Estimate) -> Estimate:
+        """This estimate, with another in its place for some users."""
+        return Estimate(*(np.where(chosen, getattr(other, name), own) for name, own in vars(self).items()))
+
+    def _upper_bound(self, share: Floats, tail: float | Floats) -> Floats:
         from scipy.special import betaincinv, ndtri, stdtrit
 
         # The look is itself estimated, which costs as much as Student's t does against the normal law.

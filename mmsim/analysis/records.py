@@ -26,7 +26,9 @@ class UserResult(Record):
     coverage: float | None = Field(description="The share of time present with line of sight on some link.")
     low: float | None = Field(description="The lower end of the 95% interval; equal to coverage if exact.")
     high: float | None = Field(description="The upper end of the 95% interval; equal to coverage if exact.")
+    assured: float | None = Field(description="The coverage that is shown at 95% confidence.")
     verdict: Verdict
+    replications: int = Field(description="How many its coverage rests on.")
     more_s: float | None = Field(
         description="If inconclusive, about how much more simulated time would decide."
     )
@@ -81,12 +83,20 @@ class Results(Record):
     """Whether the promise held: the verdict and advice, with figures by user, AP and period."""
 
     verdict: Verdict
-    summary: str = Field(description="The verdict in one sentence.")
+    summary: str = Field(description="The verdict in words.")
     advice: str = Field(description="What to do about it.")
     notes: list[str] = Field(description="What limits the verdict.")
+    agrees_with_plan: bool | None = Field(
+        description="Whether all differ from planned only as chance explains."
+    )
+    differences: list[str] | None = Field(
+        description="From the scenario that the plan was made for, if known."
+    )
+    tolerance: float | None = Field(description="A user who is assured of beta less this is met.")
     more_s: float | None = Field(description="If inconclusive, the most that any user needs.")
     partial: bool = Field(description="Whether the run ended before all its replications had.")
     replications: int = Field(description="How many these results rest on.")
+    recorded_replications: int = Field(description="How many of those the trace holds in full.")
     start_s: float
     end_s: float
     totals: Totals

@@ -7,9 +7,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mmsim.analysis import wording
+from mmsim.analysis.advice import advice
 from mmsim.analysis.deployment import DeploymentTally
+from mmsim.analysis.findings import Findings
 from mmsim.analysis.intervals import ratio
+from mmsim.analysis.notes import notes
 from mmsim.analysis.records import (
     AccessPointResult,
     PeriodResult,
@@ -22,6 +24,7 @@ from mmsim.analysis.records import (
 from mmsim.analysis.selection import Selection, select
 from mmsim.analysis.service import ServiceTally
 from mmsim.analysis.spans import state_names
+from mmsim.analysis.summary import summary
 from mmsim.analysis.verdicts import JudgedPeriod, Verdicts
 from mmsim.arrays import Columns, Floats
 from mmsim.trace.reader import Trace, open_trace
@@ -49,14 +52,19 @@ def results_of(selection: Selection) -> Results:
     users = [UserResult(**row) for row in rows_of(columns)]
     periods = [_period_result(selection, each) for each in verdicts.periods]
     needs_s = [user.more_s for user in users if user.more_s is not None]
+    findings = Findings(selection, judgement, verdicts.periods, deployment)
     return Results(
         verdict=judgement.overall,
-        summary=wording.summary(judgement.overall, users),
-        advice=wording.advice(judgement.overall, users, periods),
-        notes=wording.notes(selection, judgement, periods),
+        summary=summary(findings),
+        advice=advice(findings),
+        notes=notes(findings),
+        agrees_with_plan=findings.agrees_with_plan,
+        differences=findings.differences,
+        tolerance=selection.header.tolerance or None,
         more_s=max(needs_s, default=None) if judgement.overall == "inconclusive" else None,
         partial=selection.trace.partial,
-        replications=len(selection.replications),
+        replications=int(judgement.replications.max()),
+        recorded_replications=len(selection.replications),
         start_s=float(selection.seconds(selection.start)),
         end_s=float(selection.seconds(selection.stop)),
         totals=_totals(selection, columns, service, deployment),
@@ -84,11 +92,12 @@ def period_users(selection: Selection) -> Iterator[Columns]:
 
 def _user_columns(selection: Selection, verdicts: Verdicts, service: ServiceTally) -> Columns:
     rows, tally, judgement = selection.rows, verdicts.tally, verdicts.judgement
-    planned = {user.id: user.coverage for user in selection.header.plan.users}
-    counted_s = selection.seconds(tally.present_over_time[rows].sum(axis=1))
+    further = verdicts.further
+    counted_s = selection.seconds(tally.present_over_time[rows].sum(axis=1) + further.present[rows])
     present_s = selection.seconds(tally.steps_present[rows])
-    out_s = selection.seconds(tally.out_over_time[rows].sum(axis=1))
-    begun = tally.outages_begun[rows]
+    out_s = selection.seconds(tally.out_over_time[rows].sum(axis=1) + further.out[rows])
+    begun = tally.outages_begun[rows] + further.outages[rows]
+    seen = tally.outages_seen[rows] + further.replications[rows] * (further.out[rows] > 0)
     main_causes = state_names(tally.steps_by_cause[rows].argmax(axis=1))
     if_served = 1.0 if service.is_recorded else np.nan
     switching = ratio(selection.seconds(service.steps_switching[rows]), present_s)
@@ -96,14 +105,16 @@ def _user_columns(selection: Selection, verdicts: Verdicts, service: ServiceTall
         "id": selection.users.id,
         "group": selection.users.group,
         "beta": selection.users.beta.astype(float),
-        "planned": np.array([planned.get(name, np.nan) for name in selection.users.id.tolist()]),
+        "planned": np.array([user.coverage for user in selection.planned_users]),
         "coverage": judgement.coverage,
         "low": judgement.low,
         "high": judgement.high,
+        "assured": judgement.low,
         "verdict": judgement.verdict,
+        "replications": judgement.replications,
         "more_s": np.ceil(selection.seconds(judgement.more_steps)),
         "outages_per_min": ratio(60 * begun, counted_s),
-        "mean_outage_s": ratio(out_s, np.where(begun > 0, begun, tally.outages_seen[rows])),
+        "mean_outage_s": ratio(out_s, np.where(begun > 0, begun, seen)),
         "main_cause": np.array([None if name == "clear" else name for name in main_causes.tolist()]),
         "time_below_beta_s": selection.seconds(
             np.sum([each.steps_below_beta for each in verdicts.periods], 0)
@@ -123,7 +134,7 @@ def _period_result(selection: Selection, judged: JudgedPeriod) -> PeriodResult:
         start_s=float(selection.seconds(judged.period.start)),
         end_s=float(selection.seconds(judged.period.stop)),
         cause=judged.period.cause,
-        verdict=judgement.overall,
+        verdict=judgement.of_those_present,
         coverage=_mean(seen),
         least_coverage=float(seen.min()) if len(seen) else None,
         users_violated=int(np.count_nonzero(judgement.verdict == "violated")),

@@ -12,6 +12,7 @@ import numpy as np
 from mmsim import limits
 from mmsim.arrays import Bools, Floats, Ints, Texts
 from mmsim.errors import InputError, suggest
+from mmsim.planner.plan import PlannedUser
 from mmsim.scenario.terminals import Users
 from mmsim.trace.header import Header
 from mmsim.trace.reader import RecordedEvent, Trace
@@ -37,6 +38,22 @@ class Selection:
     def is_chosen(self) -> Bools:
         """For every user of the venue."""
         return np.isin(np.arange(len(self.header.venue.users)), self.rows)
+
+    @cached_property
+    def planned_users(self) -> list[PlannedUser]:
+        """The chosen users, as the first plan has them."""
+        by_id = {user.id: user for user in self.header.plan.users}
+        return [by_id[name] for name in self.users.id.tolist()]
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it holds all the time of every replication, for whichever users."""
+        return (self.start, self.stop, self.replications) == (0, self.header.steps, self.trace.replications)
+
+    def further(self) -> np.ndarray:
+        """The rows of the further replications. They are totals, so no part of the time has any."""
+        rows = self.trace.further()
+        return rows if self.is_whole else rows[:0]
 
     @property
     def redrawn(self) -> Bools:

@@ -9,16 +9,22 @@ from dataclasses import replace
 import numpy as np
 
 from mmsim.arrays import Bools
-from mmsim.planner.adopt import fit_plan, read_deployment
+from mmsim.mobility.motion import OrientationModel, WalkModel
+from mmsim.planner.adopt import adopt_installed, fit_plan, read_deployment
+from mmsim.planner.assumptions import is_given_by_its_keys, venue_conditions
 from mmsim.planner.plan import Plan
 from mmsim.planner.replan import replan
+from mmsim.planner.solve.options import SolveOptions
 from mmsim.scenario.installed import read_installed
-from mmsim.scenario.schema import AccessPointSettings
+from mmsim.scenario.scenario import Group, Scenario
+from mmsim.scenario.schema import AccessPointSettings, ScenarioSettings
 from mmsim.scenario.venue import Venue
+from mmsim.simulation.block import Block, join
 from mmsim.trace.reader import Trace
 
 _MOST_POSES = 2_000_000
 _MOST_SAMPLES = 4000
+_MOST_REPLICATIONS = 20
 _WORK_LIMIT = 5.0
 
 
@@ -30,22 +36,52 @@ def adopt_for_trace(trace: Trace, plan: Plan | str | os.PathLike[str]) -> tuple[
     if isinstance(deployment, Plan):
         walking = [group["name"] for group in stored["users"] if group["walk"] is not None]
         return *fit_plan(deployment, venue, settings, walking, file), ()
+    if (scenario := _stored_scenario(trace)) is not None:
+        scenario, assigned = adopt_installed(scenario, deployment)
+        return scenario.venue, assigned, ()
     sites, rows = read_installed(venue, settings, deployment)
     venue, listed = replace(venue, sites=sites), np.isin(np.arange(len(sites)), rows)
     caveat = (
-        "Users were assigned to these APs from the motion of the first replication, "
-        "which flatters the result where max_users leaves a choice."
+        "The trace does not hold this scenario's recordings or models, so users were assigned from its "
+        "poses. That flatters the result where max_users leaves a choice."
     )
-    return venue, _assigned(trace, venue, listed), (caveat,)
+    return venue, _assigned_from_poses(trace, venue, listed), (caveat,)
 
 
-def _assigned(trace: Trace, venue: Venue, listed: Bools) -> Plan:
-    """The links that give the best coverage on the stored poses, within each AP's load limit."""
-    header, replication = trace.header, trace.replications[0]
-    stride = math.ceil(header.samples / min(_MOST_SAMPLES, max(100, _MOST_POSES // len(venue.users))))
-    samples = range(0, header.samples, stride)
-    observed = [(np.arange(len(venue.users)), trace.poses(replication, samples))]
+def _stored_scenario(trace: Trace) -> Scenario | None:
+    """Before its events. None if that would take files or the user's own code."""
+    header = trace.header
+    for group in header.settings["users"]:
+        kinds = [
+            OrientationModel.members.get(each["model"])
+            for each in (group["orientation"], *group["robust_to"])
+        ]
+        kinds += [WalkModel.members.get(group["walk"]["model"])] if group["walk"] else []
+        if not all(kind and is_given_by_its_keys(kind) for kind in kinds):
+            return None
+    settings = ScenarioSettings.parse(header.settings | {"events": []}, file=str(trace.path))
+    groups = (
+        Group(group, np.flatnonzero(header.venue.users.group == group.name)) for group in settings.users
+    )
+    return Scenario(settings, header.venue, tuple(groups), str(trace.path), input_digests={})
+
+
+def _assigned_from_poses(trace: Trace, venue: Venue, listed: Bools) -> Plan:
+    """By the same rule: as many users as possible at beta, and then spare links for the weakest."""
+    header, replications = trace.header, trace.replications[:_MOST_REPLICATIONS]
+    wanted = min(_MOST_SAMPLES, max(100, _MOST_POSES // len(venue.users)))
+    samples = range(0, header.samples, math.ceil(header.samples * len(replications) / wanted))
+    rows = np.arange(len(venue.users))
+    parts = [
+        Block(0, len(samples), [(rows, trace.poses(number, samples))], trace.crowd(number, samples))
+        for number in replications
+    ]
+    seen = join(parts, venue.users)
     unlinked = [user.model_copy(update={"access_points": []}) for user in header.plan.users]
     blank = header.plan.model_copy(update={"access_points": [], "users": unlinked})
-    crowd_xy = trace.crowd(replication, samples)
-    return replan(venue, observed, blank, listed, crowd_xy=crowd_xy, margin=1.0, work_limit=_WORK_LIMIT)
+    options = SolveOptions(
+        work_limit=_WORK_LIMIT, spare_capacity=header.settings["planner"]["spare_capacity"]
+    )
+    plan = replan(venue, seen.groups, blank, listed, crowd_xy=seen.crowd_xy, options=options)
+    conditions = venue_conditions(venue) | header.motion_conditions
+    return plan.model_copy(update={"conditions": conditions, "coverage_samples": len(samples) * len(parts)})

@@ -8,17 +8,27 @@ from typing import Literal
 
 import numpy as np
 
-from mmsim.analysis.intervals import ENOUGH_REPLICATIONS, FEWEST_LOOKS, TAIL, Estimate, estimate_coverage
+from mmsim.analysis.failures import FailureRisk
+from mmsim.analysis.further import FurtherTally
+from mmsim.analysis.intervals import (
+    ENOUGH_REPLICATIONS,
+    FEWEST_LOOKS,
+    TAIL,
+    Estimate,
+    estimate_coverage,
+    ratio,
+)
 from mmsim.analysis.memory import heading_memory_steps, never_turned
 from mmsim.analysis.periods import Period, periods_of, worst_stretches
 from mmsim.analysis.selection import Selection
 from mmsim.analysis.tally import Tally
 from mmsim.arrays import Bools, Floats, Ints, Texts
+from mmsim.radio.states import State
 
 Verdict = Literal["met", "violated", "inconclusive"]
 
 _ROUNDING = 1e-9
-_WHOLE_LOOP = 0.995  # a recording of 59.02 s has been seen in a run of 59 s
+_PART_OF_A_LOOP = 0.005  # a recording of 59.02 s has been seen in a run of 59 s
 _FINEST_MARGIN = 0.001  # no run decides a user who is exactly at beta
 
 
@@ -32,18 +42,25 @@ class Judgement:
     verdict: Texts
     is_exact: Bools
     more_steps: Floats  # that would decide an inconclusive user, over all replications
+    replications: Ints  # that it rests on
+    against_plan: Floats  # -1 below the planned coverage by more than chance explains, 1 above, else 0
 
     @property
     def is_seen(self) -> Bools:
         return ~np.isnan(self.coverage)
 
     @property
+    def is_open(self) -> Bools:
+        """Whom more simulating could decide."""
+        return (self.verdict == "inconclusive") & self.is_seen
+
+    @property
     def overall(self) -> Verdict:
-        """A user who was never present holds nothing up."""
-        verdicts = set(self.verdict[self.is_seen].tolist())
-        if "violated" in verdicts:
-            return "violated"
-        return "met" if verdicts == {"met"} else "inconclusive"
+        return _worst(self.verdict)
+
+    @property
+    def of_those_present(self) -> Verdict:
+        return _worst(self.verdict[self.is_seen])
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +78,10 @@ class _Evidence:
     estimate: Estimate
     is_exact: Bools
     steps_present: Floats
-    steps_simulated: int
+    steps_per_replication: int
+    replications: Ints
+    steps_ap_down: Floats  # out for a failed AP
+    stages: Ints  # how often each has been tested
 
 
 class Verdicts:
@@ -72,18 +92,32 @@ class Verdicts:
         users, periods = selection.header.venue.users, periods_of(selection)
         self._groups = np.unique(users.group, return_inverse=True)[1]
         self._assumed_look_steps = cache(lambda: heading_memory_steps(selection, self._groups))
+        self._tests_per_user = 1 if len(periods) == 1 else 1 + len(periods)
         self.tally = Tally(selection, periods)
-        whole = self._evidence(slice(None), selection.start, selection.stop)
-        self.judgement = self._judge(whole)
-        parts = [whole]
+        failures = selection.header.failures
+        self._failure_risk = FailureRisk(selection, self.tally, failures) if failures else None
+        self._recorded = self._evidence(slice(None), selection.start, selection.stop)
+        parts = [self._recorded]
         if len(periods) > 1:
             parts = [self._evidence(slice(k, k + 1), each.start, each.stop) for k, each in enumerate(periods)]
+        self._of_periods = [self._judge(part) for part in parts] if len(periods) > 1 else []
+
+        further = selection.further()
+        self.further = FurtherTally(further, len(users))
+        self.judgement = self.judged_with(further)
         # A recovery within a period passes for slow noise, so the quietest period sets the scale.
         look_steps = np.min([each.estimate.look_steps for each in parts], axis=0)[selection.rows]
         self.periods = [
-            self._follow(period, self._judge(part), look_steps)
-            for period, part in zip(periods, parts, strict=True)
+            self._follow(period, judgement, look_steps)
+            for period, judgement in zip(periods, self._of_periods or [self.judgement], strict=True)
         ]
+
+    def judged_with(self, further: np.ndarray) -> Judgement:
+        """The whole window, with these rows of further replications. A good average excuses no bad period."""
+        whole = self._judge(self._with_further(further) if len(further) else self._recorded)
+        is_violated = np.any([each.verdict == "violated" for each in (whole, *self._of_periods)], axis=0)
+        verdict = np.where(is_violated, "violated", whole.verdict)
+        return replace(whole, verdict=verdict, more_steps=np.where(is_violated, np.nan, whole.more_steps))
 
     def _evidence(self, periods: slice, start: int, stop: int) -> _Evidence:
         window, header = replace(self._selection, start=start, stop=stop), self._selection.header
@@ -94,33 +128,94 @@ class Verdicts:
             # One pause that fills the run leaves no spread between batches, yet it is a single look.
             is_pausing = is_mostly_out & never_turned(window, self._groups)
             estimate = estimate.with_independent_looks(is_pausing, replications)
-        has_looped = (
-            (header.period_steps > 0) & (stop - start >= _WHOLE_LOOP * header.period_steps) & (steps > 0)
-        )
+        has_looped = self._holds_whole_loops(stop - start) & (steps > 0)
         # Of a loop seen only at some instants, nothing is uncertain but what lies between them.
         is_sampled = has_looped & (header.period_steps > 1) & header.sampled
         estimate = estimate.with_independent_looks(is_sampled, np.minimum(steps, header.period_steps))
-        return _Evidence(estimate, has_looped & ~is_sampled, steps, (stop - start) * replications)
+        # Causes are not kept by period, and no period lost more than its whole time out.
+        ap_down = np.minimum(self.tally.steps_by_cause[:, State.AP_DOWN], out.sum(axis=(1, 2, 3)))
+        once = np.ones(len(steps), dtype=int)
+        return _Evidence(
+            estimate, has_looped & ~is_sampled, steps, stop - start, replications * once, ap_down, once
+        )
+
+    def _holds_whole_loops(self, steps: int) -> Bools:
+        """The tally drops what is left over after the last whole loop, but only if there is one period."""
+        loop_steps = self._selection.header.period_steps
+        loops = ratio(np.array(steps), loop_steps, 0)
+        is_whole = np.abs(loops - loops.round()) <= _PART_OF_A_LOOP * loops.round()
+        return (loops >= 1 - _PART_OF_A_LOOP) & (is_whole | (self._tests_per_user == 1))
+
+    def _with_further(self, rows: np.ndarray) -> _Evidence:
+        recorded, further = self._recorded, FurtherTally(rows, len(self._groups))
+        out, present = (
+            further.after(steps.sum(axis=(1, 3)), column)[:, None, :, None]
+            for steps, column in ((self.tally.out, "out_steps"), (self.tally.present, "present_steps"))
+        )
+        redrawn = self._selection.redrawn
+        longer = estimate_coverage(out, present, self._groups, redrawn, self._assumed_look_steps)
+        return replace(
+            recorded,
+            estimate=recorded.estimate.updated(further.replications > 0, longer),
+            steps_present=recorded.steps_present + further.present,
+            replications=recorded.replications + further.replications,
+            steps_ap_down=recorded.steps_ap_down + further.ap_down,
+            stages=further.stages,
+        )
 
     def _judge(self, evidence: _Evidence) -> Judgement:
         estimate, rows, beta = evidence.estimate, self._selection.rows, self._selection.users.beta
         coverage, is_exact = estimate.coverage[rows], evidence.is_exact[rows]
-        # All users share one chance of being wrongly called violated (Bonferroni).
-        shared_tail = TAIL / max(1, int(np.count_nonzero(~is_exact)))
-        low, high, highest = (
+        tolerance = self._selection.header.tolerance
+        # Alpha spending: stage k takes 1 / (k (k + 1)) of 5%, which begins at 2.5% and adds up to 5%.
+        tail = 2 * TAIL / (evidence.stages * (evidence.stages + 1))
+        # All users, periods and stages share one chance of 2.5% to be wrongly called violated (Bonferroni).
+        tests = max(1, int(np.count_nonzero(~is_exact))) * self._tests_per_user
+        shared_tail = tail / tests / (2 if tolerance else 1)
+        unseen_loss = self._unseen_loss(evidence, tail)
+        bounds = np.maximum(estimate.low(tail) - unseen_loss, 0), estimate.high(tail)
+        low, high, lowest, highest = (
             np.where(is_exact, coverage, bound[rows])
-            for bound in (estimate.low(), estimate.high(), estimate.high(shared_tail))
+            for bound in (*bounds, estimate.low(shared_tail), estimate.high(shared_tail))
         )
-        is_met = (low >= beta - _ROUNDING) | (beta == 0)
+        enough = beta - tolerance
+        is_met = (low >= enough - _ROUNDING) | (enough <= 0)
         verdict = np.select([is_met, highest < beta - _ROUNDING], ["met", "violated"], "inconclusive")
         growth = np.where(
-            np.isnan(low),
-            _growth_to_support(estimate.look_steps, evidence.steps_present)[rows],
-            _growth_to_decide(coverage, np.where(coverage >= beta, low, highest), beta),
+            coverage >= beta - tolerance / 2,
+            _growth_to_decide(coverage, low, enough),
+            _growth_to_decide(coverage, highest, beta),
         )
-        is_open = (verdict == "inconclusive") & ~np.isnan(coverage)
-        more_steps = np.where(is_open, (growth - 1) * evidence.steps_simulated, np.nan)
-        return Judgement(coverage, low, high, verdict, is_exact, more_steps)
+        growth = np.where(
+            np.isnan(low), _growth_to_support(estimate.look_steps, evidence.steps_present)[rows], growth
+        )
+        replications = evidence.replications[rows]
+        more_steps = (growth - 1) * replications * evidence.steps_per_replication
+        more_steps[(verdict != "inconclusive") | np.isnan(coverage)] = np.nan
+        against_plan = self._against_plan(lowest, highest, shared_tail[rows])
+        return Judgement(coverage, low, high, verdict, is_exact, more_steps, replications, against_plan)
+
+    def _unseen_loss(self, evidence: _Evidence, tail: Floats) -> Floats | float:
+        if self._failure_risk is None:
+            return 0.0
+        seen_loss = ratio(evidence.steps_ap_down, evidence.steps_present, 0)
+        return self._failure_risk.unseen_loss(
+            seen_loss, evidence.steps_per_replication, evidence.replications, tail
+        )
+
+    def _against_plan(self, lowest: Floats, highest: Floats, tail: Floats) -> Floats:
+        """A plan's figure may be an estimate too, and a run may stop just short of a loop's end."""
+        from scipy.special import ndtri
+
+        selection, plan = self._selection, self._selection.header.plan
+        planned = np.array([user.coverage for user in selection.planned_users])
+        samples = plan.coverage_samples or plan.samples or np.inf
+        # Half the width of Wilson's interval, or a little more.
+        z = -ndtri(tail)
+        slack = z * np.sqrt(planned * (1 - planned) / samples) + z**2 / samples
+        slack += np.where(selection.header.period_steps[selection.rows] > 1, _PART_OF_A_LOOP, _FINEST_MARGIN)
+        sign = (lowest > planned + slack).astype(float) - (highest < planned - slack)
+        return np.where(np.isnan(lowest), np.nan, sign)
 
     def _follow(self, period: Period, judgement: Judgement, look_steps: Floats) -> JudgedPeriod:
         tally, rows = self.tally, self._selection.rows
@@ -134,9 +229,16 @@ class Verdicts:
         return JudgedPeriod(period, judgement, stops - starts, np.where(last > first, recovery, np.nan))
 
 
-def _growth_to_decide(coverage: Floats, bound: Floats, beta: Floats) -> Floats:
-    """By what factor the run must grow for a bound to pass beta, if coverage stays where it is."""
-    shrinkage = np.abs(bound - coverage) / np.maximum(np.abs(coverage - beta), _FINEST_MARGIN)
+def _worst(verdicts: Texts) -> Verdict:
+    found = set(verdicts.tolist())
+    if "violated" in found:
+        return "violated"
+    return "met" if found == {"met"} else "inconclusive"
+
+
+def _growth_to_decide(coverage: Floats, bound: Floats, threshold: Floats) -> Floats:
+    """By what factor the run must grow for a bound to pass a threshold, if coverage stays where it is."""
+    shrinkage = np.abs(bound - coverage) / np.maximum(np.abs(coverage - threshold), _FINEST_MARGIN)
     # Bounds close in with the root of time, or with time itself while nothing happens.
     return np.maximum(np.where((coverage == 0) | (coverage == 1), shrinkage, shrinkage**2), 1.1)
 

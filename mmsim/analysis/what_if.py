@@ -85,7 +85,7 @@ def _header(source: Trace, venue: Venue, plan: Plan, caveats: tuple[str, ...]) -
             f"Poses were kept every {step_s:g} s. Coverage is estimated from those instants, but shorter "
             "outages and handovers fall between them: their rates are too low, their lengths too long.",
         )
-    if old.settings["simulation"].get("failures"):
+    if old.failures:
         caveats += ("Only the random failures of the stored run happen; APs that it lacked never fail.",)
     # A failure that left the old links alone may reach the new ones.
     has_failures = any(event.kind == "fail" for event in source.events(source.replications[0]))
@@ -104,6 +104,7 @@ def _header(source: Trace, venue: Venue, plan: Plan, caveats: tuple[str, ...]) -
         record_every_steps=1,
         period_steps=np.where(has_failures, 0, -(-old.period_steps // every)),
         sampled=old.sampled or every > 1,
+        is_what_if=True,
         caveats=old.caveats + caveats,
     )
 

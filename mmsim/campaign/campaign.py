@@ -6,7 +6,7 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,15 +14,19 @@ from typing import Any
 from mmsim.campaign.job import Job
 from mmsim.campaign.manifest import Manifest, Point
 from mmsim.campaign.plotting import select
-from mmsim.campaign.points import canonical, expand, names_of, run_name
+from mmsim.campaign.points import canonical, expand, names_of, run_name, swept_keys
 from mmsim.campaign.schema import CampaignSettings, Keys, dotted
-from mmsim.errors import InputError, suggest
+from mmsim.errors import InputError, listed, suggest
 from mmsim.files.inputs import InputFile, Inputs
 from mmsim.planner.planning import check_plannable
+from mmsim.scenario.idle_keys import idle_in_a_run
 from mmsim.scenario.scenario import Scenario
+from mmsim.scenario.schema import ScenarioSettings
 from mmsim.scenario.source import ScenarioSource, read_toml
 from mmsim.simulation.changes import check_events
 from mmsim.version import __version__
+
+_LATER_KEYS = {"planner": ("solver",), "simulation": ("tolerance", "max_time_s")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +47,22 @@ def read_campaign(path: str | os.PathLike[str], overrides: Mapping[str, Any] | N
         raise error.within(file.name) from None
     source = _read_scenario(path.parent / settings.scenario.replace("\\", "/"))
     job = Job(source, settings, values)
-    points = [_checked_point(job, number, name, file.name) for number, name in enumerate(names_of(values))]
+    points, notes = [], dict.fromkeys(_idle_without_simulating(settings, values))
+    for number, name in enumerate(names_of(values)):
+        point, scenario = _checked_point(job, number, name, file.name)
+        points.append(point)
+        notes |= dict.fromkeys(scenario.notes)
+        if not settings.plan_only:
+            notes |= dict.fromkeys(
+                idle_in_a_run(scenario.settings, scenario.settings.control.replan != "never")
+            )
     manifest = Manifest(
         mmsim_version=__version__,
         origin=hashlib.sha256(os.fsencode(path.resolve())).hexdigest(),
         settings=settings,
         scenario=_leaves(json.loads(canonical(source.overridden(settings.set).keys))),
         points=points,
+        notes=list(notes),
     )
     return Campaign(manifest, job)
 
@@ -107,7 +120,7 @@ def _read_scenario(path: Path) -> ScenarioSource:
     return ScenarioSource(source.keys, _NotingInputs(Path(source.file).parent), source.file)
 
 
-def _checked_point(job: Job, number: int, name: str, file: str) -> Point:
+def _checked_point(job: Job, number: int, name: str, file: str) -> tuple[Point, Scenario]:
     inputs, values = job.source.inputs, job.points[number]
     assert isinstance(inputs, _NotingInputs)
     inputs.asked.clear()
@@ -121,11 +134,29 @@ def _checked_point(job: Job, number: int, name: str, file: str) -> Point:
         cause = ": ".join(part for part in (error.file, error.place, error.cause) if part)
         raise InputError(cause, file=file, place=f"at {shown}", cure=error.cure) from None
     digests = {name: digest for name, digest in scenario.input_digests.items() if name in inputs.asked}
-    resolved = scenario.settings.model_dump(mode="json", exclude={"name"})
+    resolved = _as_first_released(scenario.settings)
     fingerprint = hashlib.sha256(canonical([resolved, digests, job.settings.plan_only]).encode()).hexdigest()
-    return Point(
+    point = Point(
         name=name, values=values, fingerprint=fingerprint[:32], inputs=digests, runs=job.settings.runs
     )
+    return point, scenario
+
+
+def _as_first_released(settings: ScenarioSettings) -> Keys:
+    """A later key counts only once it is used, so that earlier folders can still be resumed."""
+    resolved = settings.model_dump(mode="json", exclude={"name"})
+    for table, keys in _LATER_KEYS.items():
+        for key in keys:
+            if resolved[table][key] == type(getattr(settings, table)).model_fields[key].default:
+                del resolved[table][key]
+    return resolved
+
+
+def _idle_without_simulating(settings: CampaignSettings, points: list[Keys]) -> Iterator[str]:
+    given = [*settings.set, *swept_keys(points)]
+    idle = [key for key in given if key.partition(".")[0] in ("simulation", "control", "events")]
+    if settings.plan_only and idle:
+        yield f"plan_only simulates nothing, so the results do not show the effect of {listed(idle)}."
 
 
 def _check_runnable(scenario: Scenario) -> None:

@@ -93,11 +93,12 @@ class Job:
 
     def _simulate(self, scenario: Scenario, plan: Plan) -> tuple[dict[str, Any], bytes | None]:
         from mmsim.analysis.results import analyze
+        from mmsim.deciding import go_on_until_decided
         from mmsim.simulation.simulate import simulate
 
         with tempfile.TemporaryDirectory(prefix="mmsim-") as folder:
             path = Path(folder) / "trace.h5"
-            simulate(scenario, plan, path, workers=1)
+            go_on_until_decided(simulate(scenario, plan, path, workers=1), path, workers=1)
             measured = measure_results(analyze(path))
             return measured, path.read_bytes() if self.keeps_trace(measured) else None
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from pydantic import ConfigDict
+from pydantic import ConfigDict, Field
 
 from mmsim.campaign.points import canonical, swept_keys
 from mmsim.campaign.schema import CampaignSettings, Keys
@@ -29,6 +29,7 @@ class Manifest(Settings):
     settings: CampaignSettings
     scenario: Keys  # its keys as written, dotted
     points: list[Point]
+    notes: list[str] = Field([], description="On keys that have no effect at some or all points.")
 
     @property
     def keys(self) -> list[str]:

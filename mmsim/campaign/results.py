@@ -110,7 +110,7 @@ class CampaignResults:
             )
         for reason, count in self._reasons.most_common(_REASONS_SHOWN):
             notes.append(f"{count:,} failed like {self._examples[reason]}: {reason}")
-        return notes + self._precision_notes()
+        return notes + self._precision_notes() + self.manifest.notes
 
     def to_json(self) -> dict[str, Any]:
         with open_store(self.folder) as store:

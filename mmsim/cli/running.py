@@ -140,3 +140,5 @@ def _plan_curve(scenario: mmsim.Scenario, betas: list[float], as_json: bool) -> 
         for beta, found in points
     ]
     print_table(("beta", "APs", "at least", "users served", "status"), rows)
+    for note in dict.fromkeys(note for _, found in points for note in found.notes):
+        say(f"Note: {note}")

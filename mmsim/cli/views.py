@@ -16,6 +16,12 @@ _USERS = 12
 _SHORTFALLS = 6
 _MOST_APS = 30
 _VERDICTS_WORST_FIRST = ("violated", "inconclusive", "met")
+_STOPS = {
+    "solved": "",
+    "time_limit": " Planning ended at planner.time_limit_s.",
+    "work_limit": " Planning ended at planner.work_limit.",
+    "interrupted": " The search was interrupted.",
+}
 
 
 def show_plan(plan: Plan) -> None:
@@ -37,11 +43,17 @@ def show_plan(plan: Plan) -> None:
     )
     _say_rest(plan.users, _USERS, "users")
     _show_shortfalls(plan)
+    _say_notes(plan.notes)
 
 
 def show_results(results: Results) -> None:
-    say(_headline(results.plan))
-    _show_shortfalls(results.plan)
+    from mmsim.planner.assumptions import in_words
+
+    if results.differences:
+        say(f"Plan: {counted(results.plan.ap_count, 'AP')}, made for {in_words(results.differences)}.")
+    else:
+        say(_headline(results.plan, is_for_this_scenario=results.differences is not None))
+        _show_shortfalls(results.plan)
     weakest = sorted(
         results.users,
         key=lambda user: (_VERDICTS_WORST_FIRST.index(user.verdict), (user.coverage or 0) - user.beta),
@@ -66,13 +78,11 @@ def show_results(results: Results) -> None:
         _show_periods(results)
     _show_service(results)
     say(results.summary, results.verdict)
-    if results.verdict != "met":
-        say(results.advice)
-    for note in results.notes:
-        say(f"Note: {note}")
+    say(results.advice)
+    _say_notes(results.notes)
 
 
-def _headline(plan: Plan) -> str:
+def _headline(plan: Plan, is_for_this_scenario: bool = True) -> str:
     count = counted(plan.ap_count, "AP")
     if plan.cost is not None and plan.cost not in (0, plan.ap_count):
         count += f" at a cost of {plan.cost:g}"
@@ -85,9 +95,18 @@ def _headline(plan: Plan) -> str:
         "infeasible": "the best effort: it is proven that no choice of links serves every user",
         "unknown": "the best effort: no plan that serves every user was found, though one may exist",
     }[plan.status]
+    claim += "" if is_for_this_scenario else " for the scenario that it was made for"
     sampled = f" It rests on {plan.samples:,} samples per user." if plan.samples else ""
-    stopped = " The search was interrupted." if plan.stop_reason == "interrupted" else ""
-    return f"Plan: {count}, {claim}.{_blindness(plan)}{sampled}{stopped}"
+    return f"Plan: {count}, {claim}.{_margin(plan)}{_blindness(plan)}{sampled}{_STOPS[plan.stop_reason]}"
+
+
+def _margin(plan: Plan) -> str:
+    if not plan.margin:
+        return ""
+    if not plan.users_without_margin:
+        return f" It is for beta and planner.margin = {plan.margin:g} above it."
+    lacking = counted(plan.users_without_margin, "user")
+    return f" Beta comes first, so {lacking} did not get planner.margin = {plan.margin:g} above it."
 
 
 def _blindness(plan: Plan) -> str:
@@ -139,6 +158,11 @@ def _show_service(results: Results) -> None:
             f"{totals.coverage:.1%}: {totals.handovers:,.0f} handovers per replication, "
             f"{totals.ping_pongs:,.0f} of them ping-pongs."
         )
+
+
+def _say_notes(notes: Sequence[str]) -> None:
+    for note in notes:
+        say(f"Note: {note}")
 
 
 def _say_rest(rows: Sequence[object], shown: int, what: str) -> None:

@@ -63,6 +63,11 @@ class OrientationModel(Model):
         """The long-run share of time spent in [-180, angle_deg), for angles up to 180. None if unknown."""
         return None
 
+    @property
+    def has_centre(self) -> bool:
+        """Whether the centre plays any part in the long run."""
+        return True
+
     def fingerprint(self) -> str:
         """A SHA-256 that tells this model from another without giving away its keys."""
         return hashlib.sha256(self.model_dump_json().encode()).hexdigest()

@@ -17,6 +17,7 @@ from mmsim.files.text import decode
 from mmsim.planner.plan import OwnKey, Plan, PlannedUser
 from mmsim.planner.plan_file import parse_plan
 from mmsim.planner.planning import make_plan
+from mmsim.scenario.idle_keys import idle_with_a_given_plan
 from mmsim.scenario.installed import read_installed, with_access_points
 from mmsim.scenario.planning import PlannerSettings
 from mmsim.scenario.scenario import Scenario
@@ -35,10 +36,11 @@ def adopt(scenario: Scenario, plan: Plan | str | PathLike[str]) -> tuple[Scenari
     """The scenario with a site for every AP of the plan, and the plan for its users."""
     deployment, file = read_deployment(plan)
     if isinstance(deployment, InputFile):
-        return _adopt_installed(scenario, deployment)
+        return adopt_installed(scenario, deployment)
     walking = [group.name for group in scenario.groups if group.motion.walk is not None]
     venue, fitted = fit_plan(deployment, scenario.venue, scenario.settings.access_points, walking, file)
-    return replace(scenario, venue=venue), fitted
+    notes = (*scenario.notes, *idle_with_a_given_plan(scenario.settings))
+    return replace(scenario, venue=venue, notes=notes), fitted
 
 
 def read_deployment(source: Plan | str | PathLike[str]) -> tuple[Plan | InputFile, str]:
@@ -104,10 +106,14 @@ def _other_users(difference: str) -> InputError:
     return InputError(f"this is a plan for other users: {difference}", place="users", cure=_OTHER_USERS_CURE)
 
 
-def _adopt_installed(scenario: Scenario, file: InputFile) -> tuple[Scenario, Plan]:
+def adopt_installed(scenario: Scenario, file: InputFile) -> tuple[Scenario, Plan]:
+    """The scenario with a site for each AP of a table, and every user assigned to those APs."""
     sites, settings = scenario.venue.sites, scenario.settings.access_points
     listed, rows = read_installed(scenario.venue, settings, file)
-    merged = replace(scenario, venue=replace(scenario.venue, sites=listed))
+    notes = (*scenario.notes, *idle_with_a_given_plan(scenario.settings, _assigning_keys()))
+    if not all(group.settings.expected for group in scenario.groups):
+        notes += ("The APs are given, so groups with expected = false are assigned to them like the others.",)
+    merged = replace(scenario, venue=replace(scenario.venue, sites=listed), notes=notes)
     plan = make_plan(_only_assigning(merged, rows))
     # The plan must describe the same APs when it is read back without the table.
     otherwise = _with_aps(sites, settings, plan)
@@ -126,12 +132,20 @@ def _only_assigning(scenario: Scenario, rows: Ints) -> Scenario:
     listed = np.isin(np.arange(len(scenario.venue.sites)), rows)
     venue = replace(scenario.venue, sites=replace(scenario.venue.sites, installed=listed, forbidden=~listed))
     settings = scenario.settings
-    kept = {"scenarios", "confidence", "share_of_people", "time_limit_s", "work_limit"}
     changes = {
-        "planner": PlannerSettings(**settings.planner.model_dump(include=kept)),
+        "planner": PlannerSettings(**settings.planner.model_dump(include=_assigning_keys())),
         "access_points": settings.access_points.model_copy(update={"boresight_choices_deg": None}),
     }
-    return replace(scenario, settings=settings.model_copy(update=changes), venue=venue)
+    expected = {"expected": True}
+    groups = tuple(
+        replace(each, settings=each.settings.model_copy(update=expected)) for each in scenario.groups
+    )
+    return replace(scenario, settings=settings.model_copy(update=changes), venue=venue, groups=groups)
+
+
+def _assigning_keys() -> set[str]:
+    """The planner's keys that still mean something when the APs are given and users are to reach beta."""
+    return set(PlannerSettings.model_fields) - {"scheme", "max_aps", "maximize"}
 
 
 def _differences(sites: Sites, others: Sites, name: str) -> dict[str, float]:

@@ -1,13 +1,31 @@
-"""The laws of turning that a plan was made for, kept so that a run can be held against them."""
+"""What a plan was made for, kept so that a run can be held against it."""
 
 from __future__ import annotations
 
+import hashlib
+import json
+from collections.abc import Sequence
 from typing import Any
 
-from mmsim.errors import InputError
+import numpy as np
+
+from mmsim.errors import InputError, listed
 from mmsim.mobility.orientation import OrientationModel
 from mmsim.planner.plan import Assumption
 from mmsim.scenario.scenario import Scenario
+from mmsim.scenario.venue import Venue
+
+_OTHERWISE = {
+    "beta": "another beta",
+    "walls": "other walls",
+    "devices": "devices with another beam, height or grip",
+    "ap_beams": "APs with other beams",
+    "link_budget": "another link budget",
+    "crowd": "another crowd",
+    "turning": "people who face or turn otherwise",
+    "walks": "other walks",
+    "tilt": "another tilt",
+}
 
 
 def assumptions_of(scenario: Scenario) -> list[Assumption]:
@@ -25,13 +43,53 @@ def assumptions_of(scenario: Scenario) -> list[Assumption]:
     ]
 
 
+def venue_conditions(venue: Venue) -> dict[str, str]:
+    """A digest of each part of a venue that coverage depends on."""
+    users, sites, crowd, budget = venue.users, venue.sites, venue.crowd, venue.link_budget
+    users = users.take(np.argsort(users.id))
+    devices = [users.height_m, users.beamwidth_deg, users.max_elevation_deg, users.self_blocking]
+    devices += [users.device_offset_deg, users.device_offset_m]
+    limits_range = budget is not None and budget.min_snr_db is not None
+    gains_db = [users.main_gain_db, np.unique(sites.main_gain_db)]
+    blocks = crowd is not None and (crowd.density_per_m2 or crowd.users_block)
+    return _digests(
+        {
+            "beta": users.beta,
+            "walls": [venue.floor.walls, venue.floor.outer_walls],
+            "devices": devices,
+            "ap_beams": np.unique(np.column_stack([sites.beamwidth_deg, sites.min_elevation_deg]), axis=0),
+            "link_budget": [budget.model_dump(), gains_db] if budget and limits_range else None,
+            "crowd": crowd.model_dump(exclude={"speed_m_s"}) if crowd and blocks else None,
+        }
+    )
+
+
+def motion_conditions(scenario: Scenario) -> dict[str, str]:
+    """Likewise for how people move. Where the files of a recording lie plays no part."""
+    users, groups = scenario.venue.users, sorted(scenario.groups, key=lambda group: group.name)
+    motions = [group.motion for group in groups]
+    facing_deg = users.facing_deg[np.argsort(users.id)]
+    return _digests(
+        {
+            "turning": [[_portable_keys(motion.orientation) for motion in motions], facing_deg],
+            "walks": [motion.walk and motion.walk.model_dump(exclude={"files"}) for motion in motions],
+            "tilt": [motion.tilt and motion.tilt.model_dump(exclude={"time_s"}) for motion in motions],
+        }
+    )
+
+
+def in_words(conditions: Sequence[str]) -> str:
+    """To follow "the plan was made for"."""
+    return listed([_OTHERWISE.get(name, name) for name in conditions])
+
+
 def assumed_orientation(assumption: Assumption, at_hand: OrientationModel) -> OrientationModel | None:
     """The model that was assumed, or None if it is not the one at hand and cannot be rebuilt from keys."""
     keys = assumption.orientation
     if keys == _portable_keys(at_hand):
         return at_hand
     kind = OrientationModel.members.get(str(keys.get("model")))
-    if kind is None or not _is_given_by_its_keys(kind):
+    if kind is None or not is_given_by_its_keys(kind):
         return None
     try:
         model = kind.parse(keys)
@@ -40,12 +98,21 @@ def assumed_orientation(assumption: Assumption, at_hand: OrientationModel) -> Or
     return model if isinstance(model, OrientationModel) else None
 
 
+def _digests(parts: dict[str, Any]) -> dict[str, str]:
+    def plain(array: np.ndarray) -> Any:
+        # Rounded, so that another machine's last bit is no difference.
+        return (array if array.dtype.kind == "U" else array.astype(float).round(6) + 0.0).tolist()
+
+    texts = {name: json.dumps(part, default=plain, sort_keys=True) for name, part in parts.items()}
+    return {name: hashlib.sha256(text.encode()).hexdigest()[:12] for name, text in texts.items()}
+
+
 def _portable_keys(model: OrientationModel) -> dict[str, Any]:
-    if _is_given_by_its_keys(type(model)):
+    if is_given_by_its_keys(type(model)):
         return model.model_dump(mode="json")
     return {"model": model.model, "sha256": model.fingerprint()}
 
 
-def _is_given_by_its_keys(kind: type) -> bool:
+def is_given_by_its_keys(kind: type) -> bool:
     """Replays name files, and so may a user's own model. A plan neither holds paths nor has them read."""
     return kind.__module__.startswith("mmsim.") and not getattr(kind, "is_recorded", True)

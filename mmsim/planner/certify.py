@@ -8,11 +8,13 @@ together with the confidence asked for, however the rounds go.
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from mmsim import limits
 from mmsim.arrays import Bools, Floats, Ints
 from mmsim.planner.beams import padded
 from mmsim.planner.clock import Clock
@@ -35,7 +37,7 @@ def solve_certified(problem: Problem, solve: Solver, confidence: float, clock: C
     relaxed = solve(optimistic, clock.part(0.2), is_auxiliary=True)
     certificate = Certificate(problem, confidence)
     if relaxed.stop_reason == "interrupted":
-        return _judged(problem, [certificate.test(relaxed, clock)], relaxed)
+        return _judged(problem, [certificate.test(relaxed, clock)], relaxed, lacked_time=False)
 
     # The rounds aim above beta, so their own bounds say nothing of the true problem.
     solve = partial(solve, true_bound=0.0 if relaxed.status == "infeasible" else relaxed.lower_bound)
@@ -43,15 +45,18 @@ def solve_certified(problem: Problem, solve: Solver, confidence: float, clock: C
     targets = _first_targets(problem, _THIN_MARGIN if is_easy else _WIDE_MARGIN)
     solution = solve(problem.table_for(targets), clock.part(0.6))
     rounds = [certificate.test(solution, clock.part(0.5))]
-    while len(rounds) < _ROUNDS and rounds[-1].solution.stop_reason != "interrupted" and not clock.expired:
+    lacked_rounds = False
+    while len(rounds) < _ROUNDS and rounds[-1].solution.stop_reason != "interrupted":
         targets, before = _next_targets(problem, certificate, solution, targets), targets
         if np.array_equal(targets, before):
+            break
+        if lacked_rounds := clock.expired:
             break
         # Starting afresh may save an AP, but it moves more links, which must all be tested again.
         afresh = solution.stop_reason == "solved" and is_easy and len(rounds) < _ROUNDS // 2
         solution = solve(problem.table_for(targets), clock.part(0.2), start=None if afresh else solution)
         rounds.append(certificate.test(solution, clock.part(0.5)))
-    return _judged(problem, rounds, relaxed)
+    return _judged(problem, rounds, relaxed, lacked_time=lacked_rounds or certificate.lacked_time)
 
 
 class Certificate:
@@ -63,6 +68,7 @@ class Certificate:
         self._tested: dict[int, set[int]] = {}
         self._bound = np.zeros(len(problem.targets))
         self.estimate = np.zeros(len(problem.targets))
+        self._is_cut_short = np.zeros(len(problem.targets), dtype=bool)
 
     def test(self, solution: Solution, clock: Clock) -> Outcome:
         """The coverage that each user is assured of. After Ctrl-C, one block of samples has to do."""
@@ -80,8 +86,14 @@ class Certificate:
                 )
             except KeyboardInterrupt:
                 solution = replace(solution, stop_reason="interrupted")
+            self._is_cut_short[cohort.rows[members]] = share.expired
             assured[cohort.rows] = self._bound[cohort.rows]
-        return Outcome(solution, assured, self._confidence)
+        return Outcome(solution, assured, self._confidence, lacked_time=self.lacked_time)
+
+    @property
+    def lacked_time(self) -> bool:
+        """Whether someone failed a test that the clock cut short."""
+        return bool((self.failed & self._is_cut_short).any())
 
     @property
     def failed(self) -> Bools:
@@ -132,6 +144,14 @@ def lower_bound(successes: Floats, trials: Floats, risk: float) -> Floats:
     return np.where(successes > 0, betaincinv(np.maximum(successes, 1), trials - successes + 1, risk), 0.0)
 
 
+def samples_to_confirm(target: float, coverage: float, samples_now: float) -> int:
+    """A planning sample whose test would all but surely tell this coverage from the target."""
+    standard_errors = 6  # four for the bound, and two for luck
+    fresh = standard_errors**2 * target * (1 - target) / max(coverage - target, 0.001) ** 2
+    wanted = max(fresh / sum(_LOOKS), 4 * max(samples_now, _SMALLEST_LOOK))
+    return min(1000 * math.ceil(wanted / 1000), limits.SAMPLES.most)
+
+
 def _first_targets(problem: Problem, standard_errors: float) -> Floats:
     """A margin above beta, but no more than half of what the user could have."""
     margin = standard_errors * _standard_error(problem.targets, problem.samples)
@@ -157,7 +177,7 @@ def _optimistic_targets(problem: Problem, confidence: float) -> Floats:
     return targets
 
 
-def _judged(problem: Problem, rounds: list[Outcome], relaxed: Solution) -> Outcome:
+def _judged(problem: Problem, rounds: list[Outcome], relaxed: Solution, lacked_time: bool) -> Outcome:
     """The best round. Status and bound come from the optimistic problem, and so speak of the true law."""
     outcome = max(reversed(rounds), key=lambda each: meets(each.assured, problem.targets).sum())
     solved = [relaxed, *(each.solution for each in rounds)]
@@ -171,6 +191,7 @@ def _judged(problem: Problem, rounds: list[Outcome], relaxed: Solution) -> Outco
     return replace(
         outcome,
         solution=replace(solution, status=status, lower_bound=bound, stop_reason=gravest_stop(solved)),
+        lacked_time=lacked_time,
     )
 
 

@@ -30,7 +30,7 @@ _EXACT_PERSONAS, _SAMPLED_PERSONAS = 200, 30
 
 def aimed_beta(scenario: Scenario) -> Floats:
     """What the planner asks for each user: beta and the margin."""
-    return np.minimum(scenario.venue.users.beta + scenario.settings.planner.margin, 1.0)
+    return np.minimum(scenario.venue.users.beta + scenario.settings.planner.margin_in_force, 1.0)
 
 
 def planned_cohort(scenario: Scenario, group: Group) -> Cohort:

@@ -28,9 +28,9 @@ def solve_common_beta(
     solution = replace(solution, stop_reason=gravest_stop([solution, *search.probes]))
     if confidence:
         tested = Certificate(problem, confidence).test(solution, clock)
-        solution, assured = tested.solution, tested.assured
     else:
-        assured = problem.reached(solution)
+        tested = Outcome(solution, problem.reached(solution))
+    solution, assured = tested.solution, tested.assured
 
     proven = not confidence
     status: Status
@@ -40,7 +40,7 @@ def solve_common_beta(
         lowest_beta = problem.targets[problem.planned].min()
         status = "infeasible" if proven and search.out_of_reach <= lowest_beta else "unknown"
     solution = replace(solution, status=status, lower_bound=0.0)
-    return Outcome(solution, assured, confidence, common_beta=min(float(assured[problem.planned].min()), 1.0))
+    return replace(tested, solution=solution, common_beta=min(float(assured[problem.planned].min()), 1.0))
 
 
 class _Search:

@@ -20,7 +20,9 @@ def describe(
     solution = outcome.solution
     cost = float(problem.table.cost[problem.beams.site[solution.open_options]].sum())
     bound = solution.lower_bound
-    has_gap = solution.status in ("optimal", "feasible") and outcome.common_beta is None
+    has_gap = (
+        solution.status in ("optimal", "feasible") and outcome.common_beta is None and (bound or not cost)
+    )
     return Plan(
         status=solution.status,
         ap_count=len(solution.open_options),

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from mmsim.arrays import Floats, Ints
@@ -12,15 +14,17 @@ from mmsim.radio.angles import ANGLE_TOLERANCE_DEG
 from mmsim.radio.states import State
 
 
-def measure(
-    beams: Beams, cohort: Cohort, law: Law, members: Ints, links: Ints, clock: Clock
-) -> tuple[Floats, Floats]:
-    """The probability that one of each member's links is clear, and how many samples that rests on."""
+class Coverage(NamedTuple):
+    share: Floats  # for each user, the probability that one of its links is clear
+    samples: Floats  # that it rests on; inf if it is exact
+
+
+def measure(beams: Beams, cohort: Cohort, law: Law, members: Ints, links: Ints, clock: Clock) -> Coverage:
     users = cohort.rows[members]
     if cohort.by_heading:
         below, trials = law.heading_cdf(members, np.hstack(gaps(beams.arcs(users, links))), clock)
         at_start, at_end = np.hsplit(below, 2)
-        return np.clip(1 - (at_end - at_start).sum(axis=1), 0, 1) * (trials > 0), trials
+        return Coverage(np.clip(1 - (at_end - at_start).sum(axis=1), 0, 1) * (trials > 0), trials)
 
     covered, trials = np.zeros(len(users)), np.zeros(len(users))
     for poses, bodies in law.scenes(members, clock):
@@ -30,7 +34,7 @@ def measure(
                 axis=1
             )
         trials += count_present(poses)
-    return covered / np.maximum(trials, 1), trials
+    return Coverage(covered / np.maximum(trials, 1), trials)
 
 
 def gaps(arcs: Arcs) -> tuple[Floats, Floats]:

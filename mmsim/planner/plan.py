@@ -88,11 +88,18 @@ class Plan(_Record):
     users_served: int | None = Field(None, description="How many of the users planned for meet their target.")
     common_beta: Probability | None = Field(None, description='What maximize = "beta" reached for everyone.')
     samples: int | None = Field(None, description="Per user, if the plan rests on samples.")
+    coverage_samples: int | None = Field(None, description="The fewest behind any user's stated coverage.")
     confidence: Probability | None = Field(None, description="Of what a sampled plan states.")
+    margin: float = Field(0.0, description="What planner.margin asked for above beta.")
+    users_without_margin: int = Field(0, description="For how many users there was no room for it.")
+    notes: list[str] = Field([], description="Keys that had no effect, and what the plan leaves out.")
     suggested_site: SuggestedSite | None = None
     access_points: list[PlannedAccessPoint]
     users: list[PlannedUser]
     assumptions: list[Assumption] = Field([], description="The laws of turning that it was made for.")
+    conditions: dict[str, str] = Field(
+        {}, description="Digests of the walls, devices and more that it is for."
+    )
 
     @model_validator(mode="after")
     def _names_agree(self) -> Self:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +17,12 @@ from mmsim.planner.beams import Beams
 from mmsim.planner.certify import solve_certified
 from mmsim.planner.check import check_outcome
 from mmsim.planner.clock import Clock
-from mmsim.planner.cohorts import aimed_beta, planned_cohort
+from mmsim.planner.cohorts import planned_cohort
 from mmsim.planner.common_beta import solve_common_beta
 from mmsim.planner.conclude import conclude
 from mmsim.planner.describe import fewest_aps
 from mmsim.planner.laws import Cohort
+from mmsim.planner.margin import solve_with_margin, with_margin
 from mmsim.planner.plan import Plan
 from mmsim.planner.problem import Outcome, Problem, Solver
 from mmsim.planner.solve.options import SolveOptions
@@ -43,14 +45,19 @@ def make_plan(scenario: Scenario, progress: Progress | None = None, *, explain: 
     settings = scenario.settings.planner
     clock = Clock.starting_now(settings.time_limit_s) if settings.work_limit is None else Clock()
     problem = build_problem(scenario, clock.part(0.4))
+    solving = clock.part(0.9 if problem.is_sampled else 0.97)
     with _blaming(scenario):
-        outcome = _solve(scenario, problem, clock.part(0.9 if problem.is_sampled else 0.97), progress)
+        solve_for = partial(_solve, scenario, progress)
+        outcome = solve_with_margin(problem, settings.margin_in_force, solve_for, solving)
+    if (problem.lacked_time or outcome.lacked_time) and outcome.solution.stop_reason != "interrupted":
+        outcome = replace(outcome.stopped_by("time_limit"), lacked_time=True)
     check_outcome(problem, outcome, settings.max_aps)
     if outcome.solution.stop_reason != "interrupted":
         with suppress(KeyboardInterrupt):
             return conclude(scenario, problem, outcome, clock.at_least(_GRACE_S), explain)
-    outcome = replace(outcome, solution=replace(outcome.solution, stop_reason="interrupted"))
-    return conclude(scenario, problem, outcome, Clock.starting_now(0), explain=False)
+    return conclude(
+        scenario, problem, outcome.stopped_by("interrupted"), Clock.starting_now(0), explain=False
+    )
 
 
 def plan_curve(scenario: Scenario, betas: Sequence[float], progress: Progress | None = None) -> list[Plan]:
@@ -78,7 +85,8 @@ def export_programme(scenario: Scenario, file: Path) -> None:
                 "Leave it out, or write a .json file.",
             )
             raise InputError(cause, place="planner.maximize", cure=cure)
-        table = build_problem(scenario, Clock()).table
+        problem = build_problem(scenario, Clock())
+        table = with_margin(problem, scenario.settings.planner.margin_in_force).table
         with replacing(file) as temporary:
             write_programme(table, _options(scenario), temporary)
 
@@ -95,7 +103,7 @@ def check_plannable(scenario: Scenario) -> None:
 def build_problem(scenario: Scenario, clock: Clock) -> Problem:
     with _blaming(scenario):
         return Problem.build(
-            *_ingredients(scenario), scenario.settings.planner.scheme, aimed_beta(scenario), clock
+            *_ingredients(scenario), scenario.settings.planner.scheme, scenario.venue.users.beta, clock
         )
 
 
@@ -122,7 +130,7 @@ def _ingredients(scenario: Scenario) -> tuple[Beams, list[Cohort]]:
     return beams, cohorts
 
 
-def _solve(scenario: Scenario, problem: Problem, clock: Clock, progress: Progress | None) -> Outcome:
+def _solve(scenario: Scenario, progress: Progress | None, problem: Problem, clock: Clock) -> Outcome:
     settings, solver = scenario.settings.planner, _solver(scenario, progress)
     confidence = settings.confidence if problem.is_sampled and problem.scheme == "stochastic" else 0.0
     if settings.maximize == "beta" and settings.max_aps is not None and problem.cohorts:

@@ -32,6 +32,7 @@ class Problem:
     targets: Floats  # (users,)
     samples: Floats  # (users,) behind each row: inf for an exact law
     table: CoverageTable
+    lacked_time: bool  # for all the samples that it called for
 
     @classmethod
     def build(
@@ -44,10 +45,12 @@ class Problem:
             np.zeros(user_count),
             np.full(user_count, np.inf),
         )
+        lacked_time = False
         for cohort, share in clock.in_turn(cohorts):
             rows = cohort.rows
             targets[rows] = beta[rows] if scheme == "stochastic" else 1.0
             built, samples[rows] = cohort_demands(beams, cohort, targets[rows], share)
+            lacked_time |= cohort.is_sampled and share.expired
             for row, demand in zip(rows, built, strict=True):
                 demands[row] = mean_availability(demand) if scheme == "mean" else demand
         installed = sites.installed & np.isin(np.arange(len(sites)), beams.site)
@@ -55,7 +58,7 @@ class Problem:
         table = CoverageTable(
             tuple(demands), beams.site, capacity, np.where(installed, 0.0, sites.cost), installed
         )
-        return cls(beams, tuple(cohorts), scheme, targets, samples, table)
+        return cls(beams, tuple(cohorts), scheme, targets, samples, table, lacked_time)
 
     @property
     def is_sampled(self) -> bool:
@@ -76,6 +79,9 @@ class Problem:
     def table_for(self, targets: Floats) -> CoverageTable:
         pairs = zip(self.table.demands, targets.tolist(), strict=True)
         return replace(self.table, demands=tuple(replace(demand, target=target) for demand, target in pairs))
+
+    def aiming_at(self, targets: Floats) -> Problem:
+        return replace(self, targets=targets, table=self.table_for(targets))
 
     def reached(self, solution: Solution) -> Floats:
         """What each user's links reach, in the scheme's terms. Exact laws are read from the geometry."""
@@ -106,6 +112,10 @@ class Outcome:
     assured: Floats  # (users,) the highest target that each is known to meet
     confidence: float = 0.0  # of all this, if it was tested on fresh samples
     common_beta: float | None = None
+    lacked_time: bool = False  # for all the samples and tests that it called for
+
+    def stopped_by(self, stop_reason: StopReason) -> Outcome:
+        return replace(self, solution=replace(self.solution, stop_reason=stop_reason))
 
 
 def meets(reached: Floats, targets: Floats | float) -> Bools:

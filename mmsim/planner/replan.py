@@ -25,6 +25,9 @@ from mmsim.radio.angles import wrap_deg
 from mmsim.scenario.sight import bodies_of
 from mmsim.scenario.venue import Venue
 
+_OPTIONS = SolveOptions(work_limit=0.3)
+_ROUNDS_OF_GIVING_BACK = 3
+
 
 def replan(
     venue: Venue,
@@ -36,41 +39,107 @@ def replan(
     crowd_xy: tuple[Floats, Floats] | None = None,
     boresight_choices_deg: Sequence[float] | None = None,
     margin: float = 0.0,
-    work_limit: float = 0.3,
-    seed: int = 0,
+    doubted: Bools | bool = True,
+    gone: Bools | bool = False,
+    options: SolveOptions = _OPTIONS,
 ) -> Plan:
     """Serve the users as they were seen, taking every observed pose as equally likely.
 
     ``observed`` pairs rows of users with their poses, and ``crowd_xy`` holds the passers-by at the same
-    instants. A user who is not listed keeps its links; one who was absent throughout gives them up.
-    Without ``redeploy`` the usable sites are the installed APs, and all of them stay. Each user is asked
-    ``margin`` above its beta where that can be had. The result depends on no clock.
+    instants. Without ``redeploy`` the usable sites are the installed APs, and all of them stay.
+
+    On these poses, nobody ends up below both its beta and what it has now. A ``doubted`` user is asked for
+    beta, and ``margin`` more where that can be had; the others need only do as well as they did. A user who
+    is not listed keeps its links. So does one who was absent throughout, unless it is ``gone`` or its room
+    serves someone who is there.
     """
-    unseen = np.ones(len(venue.users), dtype=bool)
-    for rows, _ in observed:
-        unseen[rows] = False
-    beams, start = _starting_point(venue, current, usable_sites, unseen, boresight_choices_deg)
-    problem = _observed_problem(beams, observed, crowd_xy)
+    is_listed, is_seen = np.zeros((2, len(venue.users)), dtype=bool)
+    for rows, poses in observed:
+        is_listed[rows], is_seen[rows] = True, count_present(poses) > 0
 
-    kept = [links if unseen[row] else links[:0] for row, links in enumerate(start.links)]
-    table = _table(problem, margin, kept, redeploy)
-    movable = tuple(links if problem.planned[row] else links[:0] for row, links in enumerate(start.links))
-    solution = solve(
-        table, SolveOptions(work_limit=work_limit, seed=seed, start=replace(start, links=movable))
-    )
-    links = tuple(kept[row] if unseen[row] else each for row, each in enumerate(solution.links))
-    solution = replace(solution, links=links, lower_bound=0.0)
+    def plan_keeping_links_of(holders: Bools) -> Plan:
+        beams, start = _starting_point(venue, current, usable_sites, holders, boresight_choices_deg)
+        search = _Replanning(_observed_problem(beams, observed, crowd_xy), start, holders, redeploy, options)
+        return search.plan(current, margin, doubted)
 
-    reached = problem.reached(solution)
-    outcome = Outcome(replace(solution, status=_status(problem, solution, reached, margin)), reached)
-    check_outcome(problem, outcome)
-    coverage = np.where(unseen, [user.coverage for user in current.users], np.clip(reached, 0, 1))
-    shortfalls = Shortfalls(problem, outcome).explained(np.clip(problem.best, 0, 1))
-    return describe(problem, outcome, coverage, shortfalls).model_copy(update={"gap": None})
+    is_waited_for = is_listed & ~is_seen & np.logical_not(gone)
+    plan = plan_keeping_links_of(~is_listed | is_waited_for)
+    if plan.status != "feasible" and any(
+        current.users[row].access_points for row in np.flatnonzero(is_waited_for)
+    ):
+        return max(plan, plan_keeping_links_of(~is_listed), key=lambda each: each.users_served or 0)
+    return plan
+
+
+class _Replanning:
+    """The ``holders`` keep the links that they have at the start, and the others may change."""
+
+    def __init__(
+        self, problem: Problem, start: Solution, holders: Bools, redeploy: bool, options: SolveOptions
+    ) -> None:
+        self._problem, self._start, self._holders = problem, start, holders
+        self._had = problem.reached(start)
+        self._table = _room_left(problem, [start.links[row] for row in np.flatnonzero(holders)], redeploy)
+        movable = tuple(each if problem.planned[row] else each[:0] for row, each in enumerate(start.links))
+        # A plan that was over the budget to begin with may keep its APs.
+        in_use = max(len(start.open_options), int(self._table.installed.sum()))
+        max_aps = max(options.max_aps, in_use) if options.max_aps and redeploy else None
+        self._options = replace(options, start=replace(start, links=movable), max_aps=max_aps)
+
+    def plan(self, current: Plan, margin: float, doubted: Bools | bool) -> Plan:
+        beta, best = self._problem.targets, self._problem.best
+        # A window is too noisy to overrule links that nothing speaks against. Otherwise one failure would
+        # upset every user who is planned close to beta.
+        most = np.where(doubted, np.inf, self._had)
+        wanted = np.minimum(beta, most)
+        aims = np.maximum(np.minimum(np.minimum(beta + margin, most), best), wanted) * self._problem.planned
+        solution, reached = self._solve(aims)
+        if margin and not meets(reached, np.minimum(wanted, best)).all():
+            solution, reached = self._solve(wanted)
+        is_ruled_out = not meets(best, wanted).all() or solution.status == "infeasible"
+        solution, reached = self._harming_nobody(wanted, solution, reached)
+
+        status: Status = "infeasible" if is_ruled_out else "unknown"
+        status = "feasible" if meets(reached, wanted).all() else status
+        problem = self._problem.aiming_at(wanted)
+        outcome = Outcome(replace(solution, status=status, lower_bound=0.0), reached)
+        check_outcome(problem, outcome, self._options.max_aps)
+        share = np.where(self._holders, [user.coverage for user in current.users], np.clip(reached, 0, 1))
+        shortfalls = Shortfalls(problem, outcome, self._options.max_aps).explained(np.clip(best, 0, 1))
+        plan = describe(problem, outcome, share, shortfalls)
+        return plan.model_copy(update={"gap": None})
+
+    def _harming_nobody(
+        self, targets: Floats, solution: Solution, reached: Floats
+    ) -> tuple[Solution, Floats]:
+        """A best effort gives some users up for others. Ask for less, until all keep what they had."""
+        least = np.minimum(self._problem.targets, self._had)
+        for _ in range(_ROUNDS_OF_GIVING_BACK):
+            if not (is_harmed := ~meets(reached, least)).any():
+                return solution, reached
+            yields = ~meets(reached, targets)
+            if meets(least, targets)[yields].all():
+                yields = self._took_the_place_of(is_harmed, solution)
+            targets = np.where(yields, least, targets)
+            solution, reached = self._solve(targets)
+        return (solution, reached) if meets(reached, least).all() else self._solve(least)
+
+    def _took_the_place_of(self, is_harmed: Bools, solution: Solution) -> Bools:
+        site = self._problem.beams.site
+        lost = site[np.concatenate([self._start.links[row] for row in np.flatnonzero(is_harmed)])]
+        added = (np.setdiff1d(new, old) for new, old in zip(solution.links, self._start.links, strict=True))
+        return np.array([np.isin(site[links], lost).any() for links in added])
+
+    def _solve(self, targets: Floats) -> tuple[Solution, Floats]:
+        table = replace(self._table, demands=self._problem.table_for(targets).demands)
+        solution = solve(table, self._options)
+        pairs = zip(self._start.links, solution.links, self._holders, strict=True)
+        solution = replace(solution, links=tuple(old if holds else new for old, new, holds in pairs))
+        return solution, self._problem.reached(solution)
 
 
 def _starting_point(
-    venue: Venue, current: Plan, usable: Bools, unseen: Bools, choices_deg: Sequence[float] | None
+    venue: Venue, current: Plan, usable: Bools, holders: Bools, choices_deg: Sequence[float] | None
 ) -> tuple[Beams, Solution]:
     """The beams to choose from, and the current plan in their terms, without the sites that are lost."""
     sites = venue.sites
@@ -79,7 +148,7 @@ def _starting_point(
     boresight_deg[list(site_of.values())] = [ap.boresight_deg for ap in current.access_points]
     # Steering an AP away from a user who was not observed would cut its link.
     held = np.zeros(len(sites), dtype=bool)
-    held[[site_of[name] for row in np.flatnonzero(unseen) for name in current.users[row].access_points]] = (
+    held[[site_of[name] for row in np.flatnonzero(holders) for name in current.users[row].access_points]] = (
         True
     )
     aimed = replace(venue, sites=replace(sites, boresight_deg=boresight_deg))
@@ -108,22 +177,10 @@ def _observed_problem(
     return Problem.build(beams, cohorts, "stochastic", venue.users.beta, Clock())
 
 
-def _table(problem: Problem, margin: float, kept: Sequence[Ints], redeploy: bool) -> CoverageTable:
-    """The problem with its margin, and with what the unobserved users hold taken out."""
-    aim = np.maximum(np.minimum(problem.targets + margin, problem.best), problem.targets)
-    table = problem.table_for(aim * problem.planned)
-    site_count = len(table.capacity)
-    held = np.bincount(problem.beams.site[np.concatenate(kept)], minlength=site_count)
+def _room_left(problem: Problem, kept: Sequence[Ints], redeploy: bool) -> CoverageTable:
+    """The table without the places that these links hold."""
+    table, site_count = problem.table, len(problem.table.capacity)
+    held = np.bincount(problem.beams.site[np.concatenate([np.empty(0, int), *kept])], minlength=site_count)
     stays = table.installed | (held > 0) if redeploy else np.isin(np.arange(site_count), table.option_site)
     capacity = np.maximum(table.capacity - held, 0)
     return replace(table, capacity=capacity, installed=stays, cost=np.where(stays, 0.0, table.cost))
-
-
-def _status(problem: Problem, solution: Solution, reached: Floats, margin: float) -> Status:
-    """In terms of beta, whatever became of the margin."""
-    if meets(reached, problem.targets).all():
-        return "feasible"
-    proven = not meets(problem.best, problem.targets).all() or (
-        solution.status == "infeasible" and not margin
-    )
-    return "infeasible" if proven else "unknown"

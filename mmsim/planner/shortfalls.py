@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
@@ -11,6 +12,7 @@ import numpy as np
 from mmsim.arrays import Bools, Floats, Ints
 from mmsim.planner.beams import padded
 from mmsim.planner.causes import explain
+from mmsim.planner.certify import samples_to_confirm
 from mmsim.planner.laws import Cohort, Law
 from mmsim.planner.outages import Outages, find_outages
 from mmsim.planner.plan import Cause, Shortfall
@@ -22,7 +24,7 @@ _POSES_BUDGET, _POSES_EACH = 20_000, (12, 96)
 class Shortfalls:
     def __init__(self, problem: Problem, outcome: Outcome, max_aps: int | None = None) -> None:
         self._problem, self._solution, self._max_aps = problem, outcome.solution, max_aps
-        self._assured = outcome.assured
+        self._assured, self._lacked_time = outcome.assured, outcome.lacked_time
         self.rows = np.flatnonzero(~meets(outcome.assured, problem.targets))
 
     def explained(self, best_coverage: Floats) -> dict[int, Shortfall]:
@@ -35,6 +37,8 @@ class Shortfalls:
                     reasons[row] = cause, f"{words} {self._limit(row, best_coverage[row])}"
         shortfalls = {}
         for row in self.rows.tolist():
+            if self._is_short_of_evidence(row, best_coverage[row]):
+                reasons[row] = "samples", self._how_to_show_more(row, best_coverage[row])
             cause, words = reasons.get(row) or self._competition(row)
             shortfalls[row] = Shortfall(
                 cause=cause, best_coverage=float(best_coverage[row]), explanation=words
@@ -86,18 +90,32 @@ class Shortfalls:
     def _limit(self, row: int, best_coverage: float) -> str:
         problem, target = self._problem, self._problem.targets[row]
         return {
-            "stochastic": f"All sites together give {best_coverage:.3f}, and {target:g} is asked.",
+            "stochastic": f"All sites together give {_rounded_down(best_coverage)}, and {target:g} is asked.",
             "mean": f"The availabilities of all links add up to {problem.best[row]:.3f}, not 1.",
             "deterministic": "No link is clear at facing_deg.",
         }[problem.scheme]
+
+    def _is_short_of_evidence(self, row: int, best_coverage: float) -> bool:
+        """The planning samples and fresh ones disagree about whether the user can be, or is, served."""
+        problem, demand = self._problem, self._problem.table.demands[row]
+        if problem.scheme != "stochastic" or not math.isfinite(problem.samples[row]):
+            return False
+        hope = best_coverage if self._beyond_help[row] else demand.coverage(self._solution.links[row])
+        return bool(meets(np.array(hope), demand.target))
+
+    def _how_to_show_more(self, row: int, best_coverage: float) -> str:
+        target, samples = self._problem.targets[row], self._problem.samples[row]
+        found = f"The samples assure only {_rounded_down(self._assured[row])}"
+        if self._lacked_time:
+            return f"{found}, as the time limit cut sampling or testing short. Raise planner.time_limit_s."
+        wanted = samples_to_confirm(target, best_coverage, samples)
+        and_time = ", and planner.time_limit_s with it" if self._solution.stop_reason == "time_limit" else ""
+        return f"{found}. Raise planner.scenarios to {wanted}{and_time}."
 
     def _competition(self, row: int) -> tuple[Cause, str]:
         """Why a user is short whom the sites could serve if it were alone."""
         problem, solution = self._problem, self._solution
         demand, site = problem.table.demands[row], problem.beams.site
-        if meets(np.array(demand.coverage(solution.links[row])), demand.target):
-            words = f"Fresh samples assure only {self._assured[row]:.3f}. Raise planner.scenarios."
-            return "samples", words
         others = np.setdiff1d(site[demand.options], site[solution.links[row]])
         if self._budget_is_spent and not np.isin(others, site[solution.open_options]).all():
             return "budget", f"The budget (max_aps = {self._max_aps}) does not stretch to this user."
@@ -106,7 +124,9 @@ class Shortfalls:
             return "load", f"APs that this user needs are at their load limit ({names})."
         if np.isin(others, site[np.setdiff1d(solution.open_options, demand.options)]).any():
             return "ap_beam", "APs that this user needs point at other users."
-        return "unsolved", "The planner found no way to serve this user as well as the others."
+        limit = {"time_limit": " Raise planner.time_limit_s.", "work_limit": " Raise planner.work_limit."}
+        cure = limit.get(solution.stop_reason, "")
+        return "unsolved", f"The planner found no way to serve this user as well as the others.{cure}"
 
     @property
     def _budget_is_spent(self) -> bool:
@@ -116,3 +136,8 @@ class Shortfalls:
     def _load(self) -> Ints:
         linked = self._problem.beams.site[np.concatenate(self._solution.links).astype(int)]
         return np.bincount(linked, minlength=len(self._problem.table.capacity))
+
+
+def _rounded_down(share: float) -> str:
+    """So that what falls short never reads as enough."""
+    return f"{math.floor(share * 1000 + 1e-6) / 1000:.3f}"

@@ -75,7 +75,7 @@ def _sample_count(law: Law) -> int:
     if isinstance(law, ObservedLaw):
         return law.poses.heading_deg.shape[1]
     assert isinstance(law, ModelLaw)
-    return law.samples or 0
+    return law.scene_count if law.samples else 0
 
 
 def _check_total(limit: limits.Limit, drawn_values: Floats, user_count: int, cure: str) -> None:

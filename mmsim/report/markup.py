@@ -19,6 +19,7 @@ _WORDS = {
     "outside_ap_beam": "outside the AP's beam",
     "ap_beam": "AP beams",
     "no_site": "no site that way",
+    "unassigned": "given no link",
     "load": "load limit",
     "elevation": "elevation limit",
 }

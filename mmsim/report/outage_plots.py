@@ -41,7 +41,7 @@ def draw_outage_lengths(subject: Subject, ax: Axes) -> None:
 
 
 def draw_outage_causes(subject: Subject, ax: Axes) -> None:
-    table = next(outages.outage_causes(subject.selection))
+    table = subject.outage_causes
     if not len(table["cause"]):
         style.say(ax, "There were no outages.")
         return
@@ -50,8 +50,9 @@ def draw_outage_causes(subject: Subject, ax: Axes) -> None:
     ax.barh(places, shares, height=0.42, color=style.BLUE)
     for place, row in enumerate(order):
         share = f"{shares[place]:.1f}%" if shares[place] >= 0.1 else "under 0.1%"
+        count = counted(table["outages"][row], "wait" if table["cause"][row] == "handover" else "outage")
         ax.annotate(
-            f"{in_words(table['cause'][row])}: {share}, {counted(table['outages'][row], 'outage')}",
+            f"{in_words(table['cause'][row])}: {share}, {count}",
             (0, place - 0.21),
             xytext=(4, 3.5),
             textcoords="offset points",
@@ -59,7 +60,7 @@ def draw_outage_causes(subject: Subject, ax: Axes) -> None:
             color=style.INK,
         )
     ax.set(xlim=(0, 100), ylim=(max(len(order), 4) - 0.5, -0.8), yticks=[])
-    style.dress(ax, "share of all time out (%)", "cause at the start", grid="x")
+    style.dress(ax, "share of the time without service (%)", "cause at the start", grid="x")
 
 
 def _mark_quantile(ax: Axes, length_s: Floats, longer: Floats, percent: float, name: str) -> None:

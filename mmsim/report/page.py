@@ -41,6 +41,7 @@ def write_report(
     """Write one HTML file. ``results`` are those of ``selection``, by default the whole trace."""
     subject = Subject(selection or select(trace), results)
     paths = RelativePaths(trace.header.settings)
+    chosen, shortfalls, causes = subject.selection, _shortfalls(subject), subject.outage_causes
     page = render(
         "report.html",
         results=results,
@@ -49,7 +50,11 @@ def write_report(
         plan=subject.assignment.plan,
         verdicts=Counter(subject.users["verdict"][subject.weakest_first].tolist()),
         has_walkers=subject.walks.any(),
-        shortfalls=_shortfalls(subject),
+        shortfalls=shortfalls,
+        verdicts_of_the_short=_verdicts_of(results, {user.id for users in shortfalls for user in users}),
+        events=Counter(event.kind for each in chosen.replications for event in chosen.events(each)),
+        outage_count=int(causes["outages"][causes["cause"] != "handover"].sum()),
+        has_interruptions="handover" in causes["cause"],
         images={name: page_image(figure_of(subject, name)) for name in FIGURES if name != "headings"},
         newcomer_assumptions=Newcomer.among(subject).assumptions(),
         longest_outages=_longest_outages(subject.selection),
@@ -70,6 +75,11 @@ def _shortfalls(subject: Subject) -> list[list[PlannedUser]]:
         if user.shortfall and user.id in subject.selection.users.row_of:
             by_cause[user.shortfall.cause].append(user)
     return sorted(by_cause.values(), key=len, reverse=True)
+
+
+def _verdicts_of(results: Results, ids: set[str]) -> Counter[str]:
+    users = (user for user in results.users if user.id in ids)
+    return Counter("never present" if user.coverage is None else user.verdict for user in users)
 
 
 def _longest_outages(selection: Selection) -> list[dict[str, Any]]:

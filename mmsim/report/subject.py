@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mmsim.analysis import outages
 from mmsim.analysis.deployment import Tenure, tenures_of
 from mmsim.analysis.records import Results, UserResult, columns_of
 from mmsim.analysis.results import results_of
@@ -29,6 +30,10 @@ class Subject:
     def users(self) -> Columns:
         """The results of the chosen users, with nan for a figure that does not exist."""
         return columns_of(UserResult, self.results.users)
+
+    @cached_property
+    def outage_causes(self) -> Columns:
+        return next(outages.outage_causes(self.selection))
 
     @cached_property
     def walks(self) -> Bools:

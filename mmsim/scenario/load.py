@@ -14,6 +14,7 @@ import numpy as np
 from mmsim import limits
 from mmsim.errors import InputError
 from mmsim.mobility.crowd import Crowd
+from mmsim.scenario.idle_keys import idle_in_any_command
 from mmsim.scenario.placement import place_sites, place_users
 from mmsim.scenario.scenario import Group, Scenario
 from mmsim.scenario.schema import ScenarioSettings
@@ -57,7 +58,8 @@ def build_scenario(
     with _blaming(source, ""):
         _check_ids(venue.users)
         _check_size(settings, venue)
-    return Scenario(settings, venue, tuple(groups), source.file, source.inputs.digests())
+    notes = tuple(idle_in_any_command(settings, venue, source.overridden_keys))
+    return Scenario(settings, venue, tuple(groups), source.file, source.inputs.digests(), notes)
 
 
 @contextmanager

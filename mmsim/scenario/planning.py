@@ -25,7 +25,7 @@ class PlannerSettings(Settings):
         0.0,
         ge=0,
         le=1,
-        description="Plan for this much more than beta, so that a short run can confirm beta.",
+        description="Plan this far above beta where there is room, so that a short run can confirm beta.",
     )
     share_of_people: float | None = Field(
         None, gt=0, le=0.999, description="The share of unseen people who must reach beta in each place."
@@ -48,6 +48,11 @@ class PlannerSettings(Settings):
     work_limit: float | None = Field(
         None, gt=0, description="A budget in work instead of time: the same plan on every machine."
     )
+
+    @property
+    def margin_in_force(self) -> float:
+        """Only a plan for beta has a margin above it."""
+        return self.margin if self.scheme == "stochastic" and self.maximize == "users" else 0.0
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:

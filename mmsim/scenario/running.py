@@ -30,11 +30,23 @@ class FailureSettings(Settings):
     mean_time_between_s: float = Field(gt=0, description="Mean time that an AP works before it fails.")
     mean_time_to_repair_s: float = Field(gt=0, description="Mean time that a failed AP stays down.")
 
+    @property
+    def share_down(self) -> float:
+        """In the long run."""
+        return self.mean_time_to_repair_s / (self.mean_time_between_s + self.mean_time_to_repair_s)
+
 
 class SimulationSettings(Settings):
     duration_s: float = Field(600.0, gt=0, description="Simulated time of one replication.")
-    step_s: float = Field(0.01, ge=1e-6, description="Time between two looks at every link.")
+    step_s: float = Field(0.01, ge=1e-6, description="Time between two checks of every link.")
     replications: int = Field(10, gt=0, le=limits.REPLICATIONS.most, description="Independent runs.")
+    tolerance: float | None = Field(
+        None,
+        gt=0,
+        le=0.5,
+        description="Go on until each user is shown to reach beta less this, or to miss beta.",
+    )
+    max_time_s: float = Field(120.0, gt=0, description="How long to go on at most, by the clock.")
     record_every_s: float = Field(
         1.0, ge=0, description="Time between the headings and positions kept in the trace; 0 keeps none."
     )

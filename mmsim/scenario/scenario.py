@@ -37,6 +37,7 @@ class Scenario:
     groups: tuple[Group, ...]
     file: str  # for messages
     input_digests: dict[str, str]  # the SHA-256 of each file it names
+    notes: tuple[str, ...] = ()  # on keys that cannot act
 
     @property
     def streams(self) -> Streams:

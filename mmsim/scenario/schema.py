@@ -148,6 +148,11 @@ class ScenarioSettings(Settings):
         default_factory=lambda: ControlSettings.parse({}), description="The planner in the loop."
     )
 
+    def has_alarms(self, is_controlled: bool) -> bool:
+        if self.control.alarms is not None:
+            return self.control.alarms
+        return bool(is_controlled or self.events or self.simulation.failures)
+
     @model_validator(mode="before")
     @classmethod
     def _is_of_a_known_format(cls, keys: Any) -> Any:

@@ -24,6 +24,7 @@ class ScenarioSource:
     keys: Mapping[str, Any]
     inputs: Inputs = field(default_factory=Inputs)
     file: str = "scenario"
+    overridden_keys: tuple[str, ...] = ()
 
     @classmethod
     def read(cls, path: str | os.PathLike[str]) -> ScenarioSource:
@@ -40,7 +41,7 @@ class ScenarioSource:
                 _set(keys, path.split("."), value.tolist() if isinstance(value, np.generic) else value)
             except InputError as error:
                 raise error.within(self.file, path) from None
-        return ScenarioSource(keys, self.inputs, self.file)
+        return ScenarioSource(keys, self.inputs, self.file, (*self.overridden_keys, *overrides))
 
 
 def read_toml(file: InputFile) -> dict[str, Any]:

@@ -67,7 +67,7 @@ def coverage_changes(
     reported: Ints,
     tally: Ints,
 ) -> tuple[Ints, Ints, Ints]:
-    """Returns offsets, users and states, and adds the steps out and present to the two rows of ``tally``."""
+    """Returns offsets, users and states, and adds to the rows of the monitor's ``tally``."""
     changes = np.empty((3, len(users)), dtype=np.int32)
     count = 0
     for moment in range(len(users)):
@@ -90,6 +90,8 @@ def coverage_changes(
             span = _end_of(moment, users, offsets, steps) - offsets[moment]
             tally[0, user] += span * (state != _CLEAR)
             tally[1, user] += span
+            tally[2, user] += span * (state == _AP_DOWN)
+            tally[3, user] += state != _CLEAR and reported[user] == _CLEAR
         standing = state if state in (_CLEAR, _ABSENT) else _AP_DOWN  # an outage keeps its first cause
         if standing != reported[user]:
             reported[user] = standing

@@ -62,7 +62,7 @@ def fail_at_random(world: World, site: int, failures: FailureSettings) -> Proces
     name = str(world.scenario.venue.sites.id[site])
     random = world.scenario.streams.child("failures", world.replication, name).generator()
     up_s, down_s = failures.mean_time_between_s, failures.mean_time_to_repair_s
-    broken = bool(random.random() < down_s / (up_s + down_s))
+    broken = bool(random.random() < failures.share_down)
     time_s = 0.0
     while True:
         world.set_fault(site, "at random", broken)

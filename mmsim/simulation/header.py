@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from mmsim.arrays import Bools, Floats, Ints
-from mmsim.errors import InputError, counted
+from mmsim.errors import InputError
 from mmsim.mobility.looped_walk import LoopedWalk
 from mmsim.mobility.motion import Motion
 from mmsim.mobility.orientations.fixed import Fixed
 from mmsim.mobility.people import People
 from mmsim.mobility.spread import VariedModel
-from mmsim.planner.assumptions import assumed_orientation, assumptions_of
+from mmsim.planner.assumptions import assumed_orientation, assumptions_of, motion_conditions
 from mmsim.planner.plan import Plan
+from mmsim.scenario.idle_keys import idle_in_a_run
 from mmsim.scenario.scenario import Scenario
 from mmsim.simulation.assignment import Assignment
 from mmsim.simulation.changes import timeline
@@ -28,6 +29,7 @@ _USERS_AT_ONCE = 500
 
 
 def make_header(scenario: Scenario, plan: Plan, driven: Collection[str], controlled: bool) -> Header:
+    idle = idle_in_a_run(scenario.settings, controlled)
     settings = scenario.settings.simulation
     sizes = [len(group.rows) for group in scenario.groups]
     keeps_poses = settings.record_every_steps > 0
@@ -45,18 +47,9 @@ def make_header(scenario: Scenario, plan: Plan, driven: Collection[str], control
         period_steps=_periods(scenario, plan, driven) * (not controlled and settings.failures is None),
         recorded=np.repeat([group.motion.is_recorded for group in scenario.groups], sizes),
         redrawn=np.repeat([_is_redrawn(scenario, group.motion) for group in scenario.groups], sizes),
-        caveats=tuple(_idle_events(scenario, plan, controlled)),
+        caveats=(*scenario.notes, *idle),
+        motion_conditions=motion_conditions(scenario),
     )
-
-
-def _idle_events(scenario: Scenario, plan: Plan, controlled: bool) -> Iterator[str]:
-    """A stress test that tests nothing must not pass in silence."""
-    steps, in_plan = scenario.settings.simulation.steps, {ap.id for ap in plan.access_points}
-    if late := sum(step >= steps for step, _ in timeline(scenario)):
-        yield f"The run ends before {counted(late, 'event')} of the scenario."
-    failing = {event.fail for step, event in timeline(scenario) if event.fail and step < steps}
-    if not controlled and (unused := sorted(failing - in_plan)):
-        yield f"The failure of {', '.join(unused)} changes nothing: the simulated plan has no AP there."
 
 
 def _is_redrawn(scenario: Scenario, motion: Motion) -> bool:

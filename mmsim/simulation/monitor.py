@@ -29,8 +29,9 @@ class Monitor:
         rows: Ints,
         settings: SimulationSettings,
         by_heading: bool,
-        trace: ReplicationWriter,
+        trace: ReplicationWriter | None,
     ) -> None:
+        """Without a trace it only keeps the tally."""
         self._venue, self._rows, self._trace = venue, rows, trace
         self._kind_of_links = ArcLinks if by_heading else Links
         handover = settings.handover
@@ -51,7 +52,8 @@ class Monitor:
         self._coverage = np.full(len(rows), _UNREPORTED, dtype=np.uint8)
         self._serving = np.full(len(rows), np.iinfo(np.int32).min, dtype=np.int32)
         self._attachment = np.tile(np.array([NO_SITE, 0, 0], dtype=np.int64), (len(rows), 1))
-        self.tally = np.zeros((2, len(rows)), dtype=np.int64)  # steps out and steps present, so far
+        # So far: the steps out, the steps present, the steps out for a failed AP, and the outages begun.
+        self.tally = np.zeros((4, len(rows)), dtype=np.int64)
 
     @property
     def covered(self) -> Bools:
@@ -70,8 +72,9 @@ class Monitor:
             moments = self._links.moments(poses, bodies)
         # Coverage goes first, as it looks at the links' states from before this block.
         self._report_coverage(start, moments, poses, self._links, down)
-        self._report_links(start, moments, down)
-        self._report_serving(start, moments, poses, down)
+        if self._trace is not None:
+            self._report_links(self._trace, start, moments, down)
+            self._report_serving(self._trace, start, moments, poses, down)
 
     def _relink(self, step: int, assignment: Assignment) -> Links:
         """Report the links that a new plan drops, and carry over the state of those that it keeps."""
@@ -79,7 +82,8 @@ class Monitor:
         same = (self._sites[:, :, None] == links.sites[:, None, :]) & (self._sites != NO_SITE)[:, :, None]
         users, old = np.nonzero((self._sites != NO_SITE) & ~same.any(axis=2))
         dropped = np.full(len(users), State.UNASSIGNED, dtype=np.uint8)
-        self._trace.links(np.full(len(users), step), self._rows[users], self._sites[users, old], dropped)
+        if self._trace is not None:
+            self._trace.links(np.full(len(users), step), self._rows[users], self._sites[users, old], dropped)
 
         link_states = np.full(links.sites.shape, _UNREPORTED, dtype=np.uint8)
         users, old, new = np.nonzero(same)
@@ -101,17 +105,21 @@ class Monitor:
             self._coverage,
             self.tally,
         )
+        if self._trace is None:
+            return
         if len(links.full_sites) and len(out := np.flatnonzero(_YIELDS_TO_CAPACITY[states])):
             states[out[links.sees_full_site(users[out], offsets[out], poses, down)]] = State.NO_CAPACITY
         self._trace.coverage(start + offsets, self._rows[users], states.astype(np.uint8))
 
-    def _report_links(self, start: int, moments: Moments, down: Bools) -> None:
+    def _report_links(self, trace: ReplicationWriter, start: int, moments: Moments, down: Bools) -> None:
         from mmsim.simulation.change_kernels import link_changes
 
         offsets, users, sites, states = link_changes(*moments, self._sites, down, self._link_states)
-        self._trace.links(start + offsets, self._rows[users], sites.copy(), states.astype(np.uint8))
+        trace.links(start + offsets, self._rows[users], sites.copy(), states.astype(np.uint8))
 
-    def _report_serving(self, start: int, moments: Moments, poses: Poses, down: Bools) -> None:
+    def _report_serving(
+        self, trace: ReplicationWriter, start: int, moments: Moments, poses: Poses, down: Bools
+    ) -> None:
         from mmsim.simulation.change_kernels import serving_changes
 
         offsets, users, sites = serving_changes(
@@ -126,7 +134,7 @@ class Monitor:
             self._attachment,
             self._serving,
         )
-        self._trace.serving(start + offsets, self._rows[users], sites.copy())
+        trace.serving(start + offsets, self._rows[users], sites.copy())
 
     def _positions(self, poses: Poses) -> tuple[Floats, Floats, Floats]:
         x_m, y_m, height_m = self._seat_xyz

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mmsim.arrays import Ints
 from mmsim.mobility.motion import Orientation
 from mmsim.mobility.people import Poses
 from mmsim.scenario import sight
@@ -18,12 +19,21 @@ from mmsim.trace.writer import ReplicationWriter
 class Party:
     """Moves by the group's model, but for what events and drivers have said."""
 
-    def __init__(self, scenario: Scenario, group: Group, replication: int, trace: ReplicationWriter) -> None:
-        self.rows = group.rows
+    def __init__(
+        self,
+        scenario: Scenario,
+        group: Group,
+        members: Ints,
+        replication: int,
+        trace: ReplicationWriter | None,
+    ) -> None:
+        """``members`` are the places within the group of those who are simulated."""
+        self.rows = group.rows[members]
         self.present = True
         by_heading = sight.depends_on_heading_alone(scenario.venue, group.rows, group.motion)
-        self.monitor = Monitor(scenario.venue, group.rows, scenario.settings.simulation, by_heading, trace)
-        self._people = scenario.people(group, scenario.streams.child("motion", replication), replication)
+        self.monitor = Monitor(scenario.venue, self.rows, scenario.settings.simulation, by_heading, trace)
+        streams = scenario.streams.child("motion", replication)
+        self._people = scenario.people(group, streams, replication)[members]
         self._mover = group.motion.start(self._people)
         self._orientation, self._facing_deg = group.motion.orientation, self._people.facing_deg
         # By quantity and member: the value in force, then those to come, each with its first step.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -10,11 +11,12 @@ from mmsim.planner.plan import Plan
 from mmsim.pool import Pool
 from mmsim.processes import check_workers, usable_cores
 from mmsim.scenario.scenario import Scenario
+from mmsim.simulation.assignment import Assignment
 from mmsim.simulation.changes import check_events
 from mmsim.simulation.control.situation import BUILT_IN_POLICIES, Policy
 from mmsim.simulation.drivers import Driver, check_drivers
 from mmsim.simulation.header import make_header
-from mmsim.simulation.replication import Simulation, default_block_steps
+from mmsim.simulation.replication import Simulation
 from mmsim.simulation.trace_size import watching_growth
 from mmsim.trace.writer import TraceWriter
 
@@ -29,11 +31,12 @@ def simulate(
     drivers: Mapping[str, Driver] | None = None,
     policy: Policy | None = None,
     block_steps: int | None = None,
-) -> None:
+) -> Simulation:
     """Simulate ``plan``, whose APs are all sites of the scenario. ``progress`` is told the share done.
 
     ``drivers`` gives some users, by id, a SimPy generator to follow. ``policy`` decides at each replan, in
     place of ``control.replan``. The trace depends neither on ``workers`` nor on ``block_steps``.
+    What is returned can run further replications.
     """
     drivers = dict(drivers or {})
     policy = policy or BUILT_IN_POLICIES.get(scenario.settings.control.replan)
@@ -41,9 +44,11 @@ def simulate(
     check_drivers(scenario, drivers)
     check_workers(workers)
     header = make_header(scenario, plan, drivers, controlled=policy is not None)
-    with TraceWriter(Path(trace_path), header) as writer:
-        block_steps = block_steps or default_block_steps(scenario, plan, bool(drivers))
-        simulation = Simulation(scenario, plan, writer, drivers, policy, block_steps)
-        with Pool(simulation.run, workers or usable_cores()) as pool:
-            is_steady = not (drivers or scenario.settings.events)
-            pool.run(range(header.replications), watching_growth(writer, progress, is_steady))
+    simulation = Simulation(scenario, Assignment.of(plan, scenario.venue), drivers, policy, block_steps)
+    is_steady = not (drivers or scenario.settings.events)
+    with (
+        TraceWriter(Path(trace_path), header) as writer,
+        Pool(partial(simulation.record, writer), workers or usable_cores()) as pool,
+    ):
+        pool.run(range(header.replications), watching_growth(writer, progress, is_steady))
+    return simulation

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 import simpy
 
-from mmsim.arrays import Ints
+from mmsim.arrays import Bools, Ints
 from mmsim.planner.plan import Plan
 from mmsim.scenario import sight
 from mmsim.scenario.scenario import Scenario
@@ -24,17 +24,28 @@ class World:
     :meth:`catch_up`, so a block ends at every event, even at one that nobody could have foreseen.
     """
 
-    def __init__(self, scenario: Scenario, plan: Plan, replication: int, trace: ReplicationWriter) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        assignment: Assignment,
+        replication: int,
+        is_simulated: Bools,
+        trace: ReplicationWriter | None,
+    ) -> None:
+        """``is_simulated`` marks some users of every group. Without a trace, only their tally is kept."""
         self.env = simpy.Environment()
         self.scenario, self.replication, self.trace = scenario, replication, trace
         self.settings = scenario.settings.simulation
         venue = scenario.venue
-        self.parties = {group.name: Party(scenario, group, replication, trace) for group in scenario.groups}
+        self.parties = {
+            group.name: Party(scenario, group, np.flatnonzero(is_simulated[group.rows]), replication, trace)
+            for group in scenario.groups
+        }
         crowd_streams = scenario.streams.child("crowd", replication)
         self.crowd = (
             venue.crowd.start(venue.floor, crowd_streams, self.settings.step_s) if venue.crowd else None
         )
-        self.assignment = Assignment.of(plan, venue)
+        self.assignment = assignment
         self.down = np.zeros(len(venue.sites), dtype=bool)  # as far as anyone has noticed
         self.block_listeners: list[Callable[[Block], None]] = []
         self.failure_listeners: list[Callable[[int], None]] = []  # told the site that failed or was repaired
@@ -66,11 +77,16 @@ class World:
 
     def tally(self) -> Ints:
         """Each user's steps out of coverage and steps present, so far: shape (2, users)."""
+        return self.whole_tally()[:2]
+
+    def whole_tally(self) -> Ints:
+        """All that the monitors count, with a column for each simulated user."""
         self.catch_up()
         return np.concatenate([party.monitor.tally for party in self.parties.values()], axis=1)
 
     def record(self, kind: str, subject: str, detail: str = "") -> None:
-        self.trace.event(self.now, kind, subject, detail)
+        if self.trace is not None:
+            self.trace.event(self.now, kind, subject, detail)
 
     def set_fault(self, site: int, source: str, broken: bool, *, announced: bool = False) -> None:
         """Break or mend a site. It is down while any source of faults says so.
@@ -84,7 +100,8 @@ class World:
     def adopt(self, plan: Plan, cause: str) -> None:
         self.catch_up()
         self.assignment = Assignment.of(plan, self.scenario.venue)
-        self.trace.plan(self.now, plan, cause)
+        if self.trace is not None:
+            self.trace.plan(self.now, plan, cause)
         for site in np.flatnonzero(self.assignment.switched_on).tolist():
             self._notice(site, "found when switched on")
 
@@ -100,7 +117,7 @@ class World:
 
     def _record_motion(self, block: Block) -> None:
         every = self.settings.record_every_steps
-        if every and (samples := block.sampled(every)):
+        if self.trace is not None and every and (samples := block.sampled(every)):
             for rows, poses in samples.groups:
                 self.trace.poses(rows, samples.start, poses)
             if samples.crowd_xy is not None:

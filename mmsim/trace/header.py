@@ -16,6 +16,7 @@ from mmsim.floor.floor import Barrier, Floor
 from mmsim.mobility.crowd import Crowd
 from mmsim.planner.plan import Plan
 from mmsim.radio.link_budget import LinkBudget
+from mmsim.scenario.running import FailureSettings
 from mmsim.scenario.terminals import Sites, Users
 from mmsim.scenario.venue import Venue
 from mmsim.trace import layout
@@ -51,15 +52,26 @@ class Header:
     heading_law: Floats | None  # (users, HEADING_BINS): the scenario's law
     period_steps: Ints  # per user. 0: random; else the user's coverage repeats with this period
     recorded: Bools  # per user: replays a recording
-    redrawn: Bools | bool = False  # per user: someone else takes the place in each replication
+    redrawn: Bools | bool = False  # per user: each replication draws something that then stays
     assumed_law: Floats | None = None  # the plan's, if it is not heading_law; nan where it is not known
     sampled: bool = False  # the steps are instants taken from a finer run, as in a what-if
+    is_what_if: bool = False
     caveats: tuple[str, ...] = ()  # for whoever reads the results
+    motion_conditions: dict[str, str] = field(default_factory=dict)  # digests, to hold against the plan's
     versions: dict[str, str] = field(default_factory=library_versions)
 
     @property
     def duration_s(self) -> float:
         return self.steps * self.step_s
+
+    @property
+    def tolerance(self) -> float:
+        return self.settings["simulation"].get("tolerance") or 0.0
+
+    @property
+    def failures(self) -> FailureSettings | None:
+        keys = self.settings["simulation"].get("failures")
+        return FailureSettings.parse(keys) if keys else None
 
     @property
     def plans_law(self) -> Floats | None:
@@ -81,6 +93,7 @@ def write_header(file: h5py.File, header: Header) -> None:
         step_s=header.step_s,
         steps=header.steps,
         sampled=int(header.sampled),
+        what_if=int(header.is_what_if),
         replications=header.replications,
         record_every_steps=header.record_every_steps,
     )
@@ -88,6 +101,7 @@ def write_header(file: h5py.File, header: Header) -> None:
         "versions": header.versions,
         "input_digests": header.input_digests,
         "caveats": header.caveats,
+        "motion_conditions": header.motion_conditions,
     }
     layout.write_text(file, "scenario", json.dumps(header.settings))
     layout.write_text(file, "provenance", json.dumps(provenance))
@@ -121,7 +135,9 @@ def read_header(file: h5py.File) -> Header:
         recorded=motion["recorded"][()].astype(bool),
         redrawn=motion["redrawn"][()].astype(bool),
         sampled=bool(file.attrs["sampled"]),
+        is_what_if=bool(file.attrs.get("what_if", file.attrs["sampled"])),
         caveats=tuple(provenance["caveats"]),
+        motion_conditions=provenance.get("motion_conditions", {}),
         versions=provenance["versions"],
     )
 

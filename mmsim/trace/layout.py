@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,6 +33,7 @@ DESCRIPTIONS = {
     "coverage": "The state of each user at step 0, then every change between clear, out and absent",
     "serving": "Every change of a user's serving AP",
     "events": "Changes to the world, alarms and replans",
+    "further_replications": "Each undecided user's totals in the replications by which the run went on",
     "users": "The users, in input order",
     "sites": "The candidate sites",
     "heading_deg": "Heading of the body, counter-clockwise from +x, by sample and person",
@@ -45,7 +46,7 @@ DESCRIPTIONS = {
     "assumed_law": "As heading_law, but what the plan assumed; nan where that is not known",
     "period_steps": "0 for a random user; else the steps after which the user's coverage repeats",
     "recorded": "1 for a user who replays a recording",
-    "redrawn": "1 for a user whose place someone else takes in each replication",
+    "redrawn": "1 for a user whose coverage rests on something that is drawn once in each replication",
     "scenario": "The scenario with every default filled in, as JSON",
     "surroundings": "The floor (as WKT, in metres), the link budget and the crowd, as JSON",
     "provenance": "Library versions, the SHA-256 of each input file and any caveats, as JSON",
@@ -60,15 +61,15 @@ _UNITS_BY_NAME = {
     "site": f"row of /venue/sites, {NONE_IN_SIGHT} none in sight, {IN_HANDOVER} in a handover",
     "state": ", ".join(f"{state.value} {state.name.lower()}" for state in State),
 }
-_UNITS_BY_SUFFIX = {"m": "m", "deg": "deg", "db": "dB", "s": "s"}
+_UNITS_BY_SUFFIX = {"m": "m", "deg": "deg", "db": "dB", "s": "s", "steps": "step_s"}
 
 
-def create_file(path: Path) -> h5py.File:
-    """A new file that HDF5 1.10 reads. That format is also the first to checksum all its indexes."""
+def open_to_write(path: Path, mode: Literal["w", "r+"] = "w") -> h5py.File:
+    """A file that HDF5 1.10 reads. That format is also the first to checksum all its indexes."""
     import h5py
 
     # Whole chunks are written at once, so a cache would gain nothing and write when no room is claimed.
-    return h5py.File(path, "w", libver=("v110", "v110"), locking=False, rdcc_nbytes=0)
+    return h5py.File(path, mode, libver=("v110", "v110"), locking=False, rdcc_nbytes=0)
 
 
 def change_dtype(table: str, users: int, sites: int) -> np.dtype:

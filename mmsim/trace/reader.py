@@ -16,6 +16,7 @@ from mmsim.mobility.people import Poses
 from mmsim.planner.plan import Plan
 from mmsim.radio.states import State
 from mmsim.trace import layout
+from mmsim.trace.further import FURTHER_NAME, FURTHER_ROW
 from mmsim.trace.header import read_header
 from mmsim.trace.integrity import damaged, open_checked, reporting_damage
 from mmsim.trace.parts import Parts, unfinished_runs
@@ -91,6 +92,17 @@ class Trace:
             rows = stored_rows * max(1, CHUNK_ROWS // stored_rows)
             for start in range(0, len(dataset), rows):
                 yield self._checked(dataset[start : start + rows], table)
+
+    def further(self) -> np.ndarray:
+        """The totals of the further replications, if the run went on."""
+        with reporting_damage(self.path):
+            rows = self._file[FURTHER_NAME][()] if FURTHER_NAME in self._file else np.empty(0, FURTHER_ROW)
+            is_sound = (rows["user"] < len(self.header.venue.users)) & (
+                rows["out_steps"] <= rows["present_steps"]
+            )
+        if not is_sound.all():
+            raise damaged(self.path, f"a row of its {FURTHER_NAME} is out of range")
+        return rows
 
     def events(self, replication: int) -> list[RecordedEvent]:
         with self._replication(replication) as group:

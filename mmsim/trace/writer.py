@@ -87,7 +87,7 @@ class TraceWriter:
     def _new_file(self, path: Path) -> Iterator[h5py.File]:
         try:
             with replacing(path) as temporary:
-                with layout.create_file(temporary) as file:
+                with layout.open_to_write(temporary) as file:
                     claim_room(file, 0)
                     yield file
                 integrity.seal(temporary)

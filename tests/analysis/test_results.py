@@ -50,7 +50,7 @@ def test_a_timeline_by_hand(path):
     assert first.main_cause == "body"
     assert (always_out.coverage, always_out.outages_per_min, always_out.mean_outage_s) == (0, 0, 10)
     assert (never_there.coverage, never_there.low, never_there.verdict) == (None, None, "inconclusive")
-    assert any("1 user never present" in note for note in results.notes)
+    assert "u-3, who was never present" in results.summary
     assert json.loads(json.dumps(results.model_dump(), allow_nan=False))["plan"]["ap_count"] == 2
 
 
@@ -59,8 +59,8 @@ def test_clear_cases_are_decided_and_a_close_one_is_not(path, replications):
     results = judge_coins(path, [1.0, 0.97, 0.9, 0.7, 0.0], replications)
     assert [user.verdict for user in results.users] == ["met", "met", "inconclusive", "violated", "violated"]
     assert results.verdict == "violated"
-    assert "2 of 5 users; the worst, u-5" in results.summary
-    assert "2 users turned away" in results.advice
+    assert "violated for 2 of 5 users" in results.summary and "The worst, u-5" in results.summary
+    assert results.advice.startswith("2 users got less than planned")
     assert 0.9 < results.users[0].low < results.users[0].high == 1
 
 
@@ -117,8 +117,9 @@ def test_periods_show_the_bad_stretch_that_the_average_hides(path, replications)
     assert (mended.users_hit, mended.users_recovered, mended.time_to_recover_s) == (2, 2, 60)
     assert (broken.verdict, broken.users_violated, broken.time_to_recover_s) == ("violated", 1, None)
     assert [user.time_below_beta_s for user in results.users] == [60, 60, 0, 120]
-    assert results.verdict != "violated"
-    assert "violated in 1080-1200 s" in results.notes[-1]
+    assert results.users[3].low > 0.85 or replications == 1
+    assert (results.verdict, results.users[3].verdict) == ("violated", "violated")
+    assert "violated for 1 of 4 users from 1080 to 1200 s" in results.summary
 
 
 def test_service_and_deployment_by_hand(path):

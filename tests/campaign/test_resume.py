@@ -193,3 +193,11 @@ def test_a_newer_folder_is_refused(tmp_path):
 def test_another_folder_is_not_a_campaign(tmp_path):
     with pytest.raises(InputError, match="not a campaign's folder"):
         open_campaign(tmp_path)
+
+
+def test_keys_added_since_the_first_release_leave_a_folder_resumable(tmp_path):
+    """Runs are stored under this digest of their scenario, as the first release computed it."""
+    shutil.copytree(FIXTURE.with_name("scenario-v1"), tmp_path / "old")
+    (tmp_path / "old/campaign.toml").write_text('scenario = "scenario.toml"\nruns = 1\n')
+    (point,) = campaign_module.read_campaign(tmp_path / "old").manifest.points
+    assert point.fingerprint == "cfe7c27e229ac36bbe04146de86e2cec"

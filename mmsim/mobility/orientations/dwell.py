@@ -65,6 +65,10 @@ class Dwell(VariedModel, name="dwell"):
     def has_spread(self) -> bool:
         return super().has_spread or bool(self.weight_spread)
 
+    @property
+    def has_centre(self) -> bool:
+        return any(target.point_m is None for target in self.targets)
+
     def widened(self, factor: float) -> Self:
         return self._with_targets("sigma_deg", self._sigmas_deg(np.array([factor]))[0])
 

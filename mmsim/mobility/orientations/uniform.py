@@ -13,6 +13,10 @@ from mmsim.mobility.people import People
 class Uniform(SmoothModel, name="uniform"):
     """Turns freely, so that every heading is as likely as any other."""
 
+    @property
+    def has_centre(self) -> bool:
+        return False
+
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         return rng.uniform(-180.0, 180.0, count)
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from mmsim.planner.plan import Plan
 from mmsim.simulation.assignment import NO_SITE, Assignment
 
 
@@ -32,9 +31,5 @@ class Change:
         changes = (
             ", ".join(f"{what}: {count}" for what, count in self._counts.items() if count) or "no change"
         )
-        short = users_left_short(self.plan)
+        short = sum(user.shortfall is not None for user in self.plan.users)
         return f"{changes}; best effort, users left below beta: {short}" if short else changes
-
-
-def users_left_short(plan: Plan) -> int:
-    return sum(user.shortfall is not None for user in plan.users)

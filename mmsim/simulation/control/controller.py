@@ -6,6 +6,7 @@ import numpy as np
 from simpy.events import ProcessGenerator
 
 from mmsim.arrays import Bools
+from mmsim.planner.solve.options import SolveOptions
 from mmsim.simulation.assignment import NO_SITE, Assignment
 from mmsim.simulation.control.change import Change
 from mmsim.simulation.control.decision import plan_from
@@ -24,7 +25,14 @@ class Controller:
         venue, scenario = world.scenario.venue, world.scenario.settings
         installed = world.assignment.switched_on | venue.sites.installed
         choices_deg = scenario.access_points.boresight_choices_deg
-        self._means = Means(venue, installed, choices_deg, scenario.control, scenario.seed)
+        options = SolveOptions(
+            work_limit=scenario.control.work_limit,
+            seed=scenario.seed,
+            spare_capacity=scenario.planner.spare_capacity,
+            max_aps=scenario.planner.max_aps,
+        )
+        self._means = Means(venue, installed, choices_deg, scenario.control.margin, options)
+        self._delay_steps = world.settings.step_at(scenario.control.delay_s)
         window_steps = min(world.settings.steps_in(scenario.control.window_s), world.settings.steps)
         self._window = Window(window_steps, venue.users)
         world.block_listeners.append(self._window.take_in)
@@ -38,7 +46,7 @@ class Controller:
             causes = yield from self._triggers.wait()
             if change := self._decide(causes):
                 known_down = world.down.copy()
-                yield world.env.timeout(world.settings.step_at(self._means.settings.delay_s))
+                yield world.env.timeout(self._delay_steps)
                 self._adopt(change, causes[0])
                 for site in np.flatnonzero(world.down & ~known_down).tolist():
                     self._triggers.on_failure(site)  # the new plan may count on it
@@ -55,6 +63,7 @@ class Controller:
             plan=world.assignment.plan.model_copy(deep=True),
             down=world.down.copy(),
             doubted=doubted,
+            has_come=world.tally()[1] > 0,
             alarmed=venue.users.id[self._triggers.alarmed].tolist(),
             coverage=1 - out / np.where(present > 0, present, np.nan),
         )

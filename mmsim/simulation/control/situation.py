@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from mmsim.arrays import Bools, Floats
 from mmsim.planner.plan import Plan
-from mmsim.scenario.control import ControlSettings
+from mmsim.planner.solve.options import SolveOptions
 from mmsim.scenario.venue import Venue
 from mmsim.simulation.block import Block
-from mmsim.simulation.control.change import users_left_short
-from mmsim.simulation.control.window import coverage_under
 
 _MOST_TRACED_SAMPLES = 200
 
@@ -25,8 +23,8 @@ class Means:
     venue: Venue
     installed: Bools  # of each site
     boresight_choices_deg: Sequence[float] | None
-    settings: ControlSettings
-    seed: int
+    margin: float
+    options: SolveOptions
 
 
 class Situation:
@@ -42,10 +40,12 @@ class Situation:
         plan: Plan,
         down: Bools,
         doubted: Bools,
+        has_come: Bools,
         alarmed: list[str],
         coverage: Floats,
     ) -> None:
         self._means, self._seen, self._down, self._doubted = means, seen, down, doubted
+        self._has_come = has_come  # was present at some time
         self.time_s, self.cause, self.plan = time_s, cause, plan
         self.alarmed = alarmed  # ids, since the last decision
         self.coverage = coverage  # since the plan took effect; nan for someone absent throughout
@@ -76,37 +76,21 @@ class Situation:
         return self._replan(~self._means.venue.sites.forbidden, redeploy=True)
 
     def _replan(self, sites: Bools, redeploy: bool) -> Plan:
-        """Where room is short, nobody is given up for the sake of other users' margin."""
-        margin = self._means.settings.margin
-        plan = self._solve(sites, redeploy, margin)
-        if margin and any(user.shortfall and user.shortfall.cause == "load" for user in plan.users):
-            return min(plan, self._solve(sites, redeploy, 0.0), key=users_left_short)
-        return plan
-
-    def _solve(self, sites: Bools, redeploy: bool, margin: float) -> Plan:
         from mmsim.planner.replan import replan
 
         means, seen = self._means, _thinned(self._seen)
-        users = means.venue.users
-        # A window is too noisy to overrule links that nothing speaks against: they need only do as well as
-        # they did. Otherwise one failure would upset every user who is planned close to beta.
-        as_before = (coverage_under(self.plan, means.venue, seen, self._down) - margin).clip(0)
-        asked = np.where(self._doubted, users.beta, np.minimum(users.beta, as_before))
-        plan = replan(
-            replace(means.venue, users=replace(users, beta=asked)),
+        return replan(
+            means.venue,
             seen.groups,
             self.plan,
             sites & ~self._down,
             redeploy=redeploy,
             crowd_xy=seen.crowd_xy,
             boresight_choices_deg=means.boresight_choices_deg,
-            margin=margin,
-            work_limit=means.settings.work_limit,
-            seed=means.seed,
-        )
-        betas = zip(plan.users, users.beta.tolist(), strict=True)
-        return plan.model_copy(
-            update={"users": [user.model_copy(update={"beta": beta}) for user, beta in betas]}
+            margin=means.margin,
+            doubted=self._doubted,
+            gone=self._has_come & redeploy,  # switching APs off is worth the links of those who have left
+            options=means.options,
         )
 
     def _observed(self, quantity: str) -> Floats:

@@ -1,0 +1,209 @@
+"""What to do about a verdict. Each piece names a cause that the run shows, and a change that acts on it."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from mmsim.analysis.findings import Findings
+from mmsim.analysis.link_tally import LinkTally
+from mmsim.arrays import Bools
+from mmsim.errors import counted, listed
+from mmsim.planner.assumptions import in_words
+from mmsim.planner.plan import PlannedUser
+from mmsim.radio.states import State
+
+_CURE_OF_SHORTFALL = {
+    "no_site": "add sites in the directions they face, or lower beta",
+    "elevation": "add sites within their elevation limits, or lower beta",
+    "wall": "add sites on their side of the walls, or lower beta",
+    "range": "add sites nearer to them, or raise link_budget.power_dbm",
+    "ap_beam": "widen the APs' beams, or add sites or boresights that point at them",
+    "bodies": "mount the APs higher, add sites, or lower beta",
+    "load": "raise access_points.max_users, or add sites near them",
+    "budget": "raise planner.max_aps",
+}
+_OBSTACLES = {
+    State.WALL: "behind a wall",
+    State.BODY: "behind a body",
+    State.ELEVATION: "outside the elevation limits",
+    State.OUTSIDE_AP_BEAM: "outside the AP's beam",
+    State.OUT_OF_RANGE: "out of range",
+    State.AP_DOWN: "to a failed AP",
+}
+
+
+def advice(findings: Findings) -> str:
+    judgement = findings.judgement
+    if judgement.overall == "violated":
+        return " ".join(_for_violations(findings))
+    if judgement.is_open.any():
+        return _for_a_decision(findings)
+    if judgement.overall == "inconclusive":
+        is_a_part = not findings.selection.is_whole
+        cure = (
+            "Choose a longer window"
+            if is_a_part
+            else "Lengthen simulation.duration_s, or let them arrive sooner"
+        )
+        return f"{cure}, so that every user is present for some of the time."
+    if replans := findings.deployment.replans:
+        each = f"{replans / len(findings.selection.replications):.3g}"
+        return (
+            f"This holds with replanning, which changed the plan {each} time{'' if each == '1' else 's'} per "
+            'replication. To judge the first plan by itself, run with control.replan = "never" and no policy.'
+        )
+    is_short = _is_planned_short(findings) & (judgement.low < findings.selection.users.beta - 1e-9)
+    if is_short.any():
+        short = counted(int(is_short.sum()), "user")
+        return f"The plan itself leaves {short} below beta. If that matters, lower simulation.tolerance."
+    return "The plan needs no change for this scenario."
+
+
+def _is_planned_short(findings: Findings) -> Bools:
+    planned = np.array([user.coverage for user in findings.selection.planned_users])
+    return planned < findings.selection.users.beta - 1e-9
+
+
+def _for_a_decision(findings: Findings) -> str:
+    selection, judgement = findings.selection, findings.judgement
+    needs = np.sort(judgement.more_steps[judgement.is_open]) / (selection.stop - selection.start)
+    half, every = (_rounded(math.ceil(need)) for need in (needs[(len(needs) - 1) // 2], needs[-1]))
+    window_s = selection.seconds(selection.stop - selection.start)
+    cost = f"about {counted(every, 'more replication')} of {window_s:g} s"
+    cost += f", and {half:,} for half of them" if half < every else ""
+    if selection.header.is_what_if:
+        return f"A what-if cannot go on. To decide, run mmsim validate with {_tolerance(findings)}."
+    if selection.trace.partial:
+        return "Run the scenario again, and let it finish."
+    if not selection.is_whole:
+        return f"To decide on this part takes {cost}: raise simulation.replications."
+    if selection.header.tolerance:
+        return (
+            f"The run stopped going on before it could decide, which takes {cost}. "
+            "Raise simulation.max_time_s or simulation.tolerance."
+        )
+    if (selection.users.beta[judgement.is_open] == 1).any():
+        return f"No run can show that a random user meets a beta of 1. Run again with {_tolerance(findings)}."
+    return (
+        f"Run again with {_tolerance(findings)}, and the run goes on until each user is shown to be within "
+        f"1 percentage point of beta, or below beta. Without a tolerance it takes {cost}."
+    )
+
+
+def _tolerance(findings: Findings) -> str:
+    return f"simulation.tolerance = {findings.selection.header.tolerance or 0.01:g}"
+
+
+def _for_violations(findings: Findings) -> Iterator[str]:
+    is_violated = findings.judgement.verdict == "violated"
+    is_foreseen = is_violated & _is_planned_short(findings)
+    if is_foreseen.any():
+        yield from _for_what_the_plan_foresaw(findings, np.flatnonzero(is_foreseen).tolist())
+    if not (is_surprise := is_violated & ~is_foreseen).any():
+        return
+    who = f"The other {is_surprise.sum():,}" if is_foreseen.any() else counted(int(is_surprise.sum()), "user")
+    if differences := [name for name in findings.differences or () if name != "beta"]:
+        yield f"{who} got less than planned, and the plan was made for {in_words(differences)}."
+        yield "Plan again with this scenario, as mmsim run does."
+    elif cause := _event_to_blame(findings, is_surprise):
+        yield f"{who} got less than planned after an event that the plan did not know of ({cause})."
+        yield _how_to_react(findings, " turns" in cause)
+    else:
+        yield from _for_the_unexplained(findings, is_surprise, who)
+
+
+def _for_what_the_plan_foresaw(findings: Findings, places: list[int]) -> Iterator[str]:
+    users = findings.selection
+    cures = Counter(_cure(findings, users.planned_users[each], users.users.group[each]) for each in places)
+    opening = f"The plan itself leaves {len(places):,} of them below beta"
+    if len(cures) == 1:
+        yield f"{opening}: {next(iter(cures))}."
+        return
+    yield f"{opening}."
+    for cure, count in cures.most_common():
+        yield f"For {count:,}, {cure}."
+
+
+def _cure(findings: Findings, user: PlannedUser, group: str) -> str:
+    header = findings.selection.header
+    is_expected = next(each["expected"] for each in header.settings["users"] if each["name"] == group)
+    if not is_expected and not user.access_points and user.shortfall is None:
+        return f"plan again without expected = false for '{group}', which gets no links"
+    if header.plan.scheme != "stochastic":
+        return (
+            f'plan with scheme = "stochastic", since the {header.plan.scheme} scheme takes no account of beta'
+        )
+    if findings.differences:
+        return f"plan again with this scenario, since the plan was made for {in_words(findings.differences)}"
+    if user.shortfall is None:
+        is_overfitted = header.plan.confidence == 0
+        return "plan with planner.confidence = 0.95" if is_overfitted else "plan again with this scenario"
+    return _CURE_OF_SHORTFALL.get(
+        user.shortfall.cause, "give the planner more samples or time, as the plan says"
+    )
+
+
+def _event_to_blame(findings: Findings, concerned: Bools) -> str:
+    """The events that begin the worst period of these users, unless they were short before any event."""
+    first = findings.periods[0]
+    if first.period.cause == "start" and (first.judgement.verdict[concerned] == "violated").all():
+        return ""
+    after_events = [each for each in findings.periods if each.period.cause != "start"]
+    seen = [each for each in after_events if each.judgement.is_seen[concerned].any()]
+    return (
+        min(seen, key=lambda each: np.nanmean(each.judgement.coverage[concerned])).period.cause
+        if seen
+        else ""
+    )
+
+
+def _how_to_react(findings: Findings, have_turned: bool) -> str:
+    header = findings.selection.header
+    sites, replan = header.venue.sites, header.settings["control"]["replan"]
+    has_spare_sites = np.count_nonzero(~sites.forbidden) > header.plan.ap_count
+    max_aps = header.settings["planner"]["max_aps"]
+    redeploying = "" if replan == "redeploy" else ', and set control.replan = "redeploy"'
+    if not has_spare_sites:
+        return f"Every site is in use: add sites{redeploying}."
+    if max_aps is not None and max_aps <= header.plan.ap_count:
+        return f"The budget leaves no AP to spare: raise planner.max_aps{redeploying}."
+    cure = 'Let the planner switch on other sites with control.replan = "redeploy"'
+    if replan == "redeploy":
+        cure = "Replanning did not make up for it: shorten control.delay_s, or mark more sites as installed"
+    return f"{cure}{', or plan for the turn beforehand with robust_to' if have_turned else ''}."
+
+
+def _for_the_unexplained(findings: Findings, concerned: Bools, who: str) -> Iterator[str]:
+    """No known change is to blame, so say what the links themselves show."""
+    selection = findings.selection
+    steps = LinkTally(selection).steps_by_state[selection.rows[concerned]].sum(axis=0)
+    steps[[State.ABSENT, State.UNASSIGNED]] = 0
+    shares = {words: steps[state] / steps.sum() for state, words in _OBSTACLES.items() if steps[state]}
+    obstacles = [f"{words} {share:.1%} of the time" for words, share in shares.items()]
+    found = (
+        f"their links were {listed(obstacles)}" if obstacles else "nothing stood in the way of their links"
+    )
+    yield f"{who} got less than planned, and {found}."
+    if selection.header.failures and steps[State.AP_DOWN]:
+        yield f"The plan leaves random failures out. {_how_to_react(findings, have_turned=False)}"
+    elif findings.deployment.replans:
+        yield 'Replans changed their links: try a longer control.window_s, or control.replan = "never".'
+    elif findings.differences is None:
+        cause = "" if obstacles else "They turn otherwise, or have narrower beams, than the plan assumed. "
+        yield f"{cause}Plan again with this scenario, as mmsim run does."
+    elif selection.header.plan.confidence == 0:
+        yield "The plan fits only its own samples: plan with planner.confidence = 0.95."
+    else:
+        yield (
+            "The plan was made for this scenario, but knows nothing of drivers or of edits to its links. "
+            "Plan again, with an orientation model that has these users' motion."
+        )
+
+
+def _rounded(number: int) -> int:
+    """To two figures, which is all that an estimate of a run's length is worth."""
+    return round(number, 2 - len(str(number)))

@@ -1,0 +1,47 @@
+"""What random failures would cost in the long run, beyond what a run happened to see of them.
+
+A run that is short beside the time between failures may hold none, and then its spread says nothing of
+them. Their rates are known, though, so the lower bound on coverage can allow for them.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mmsim.analysis.intervals import ratio
+from mmsim.analysis.link_tally import LinkTally
+from mmsim.analysis.selection import Selection
+from mmsim.analysis.tally import Tally
+from mmsim.arrays import Floats, Ints
+from mmsim.radio.states import State
+from mmsim.scenario.running import FailureSettings
+
+
+class FailureRisk:
+    """For every user of the venue."""
+
+    def __init__(self, selection: Selection, tally: Tally, failures: FailureSettings) -> None:
+        self._down, self._step_s = failures.share_down, selection.header.step_s
+        # The correlation time of a two-state Markov chain.
+        self._memory_s = 1 / (1 / failures.mean_time_between_s + 1 / failures.mean_time_to_repair_s)
+        links = LinkTally(selection)
+        covered = 1 - ratio(tally.out.sum(axis=(1, 2, 3)), tally.present.sum(axis=(1, 2, 3)), 1)
+        mean_clear = ratio(links.steps_by_state[:, State.CLEAR], tally.steps_present, 0)
+        # With K links, the mean number that are clear exceeds coverage by at most K - 1 times this.
+        with_a_spare = np.clip(
+            ratio(mean_clear - covered, np.maximum(links.most_links - 1, 0), 0), 0, covered
+        )
+        # The share of time that is lost if the one AP in sight fails, or else a second fails with it.
+        self._exposed = covered - with_a_spare + self._down * with_a_spare
+
+    def unseen_loss(
+        self, seen_loss: Floats, steps_per_replication: int, replications: Ints, tail: float | Floats
+    ) -> Floats:
+        """The share of time by which failures may lower coverage further than they did in this run."""
+        from scipy.special import ndtri
+
+        kept = min(1, 2 * self._memory_s / (steps_per_replication * self._step_s))
+        standard_error = np.sqrt(self._down * (1 - self._down) * kept / replications)
+        # Replanning makes failures cost less than expected, so a long run must be able to overrule this.
+        by_chance = -ndtri(tail) * standard_error * self._exposed
+        return np.clip(self._down * self._exposed - seen_loss, 0, by_chance)

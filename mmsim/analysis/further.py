@@ -1,0 +1,33 @@
+"""Each user's totals over the further replications of a run that went on."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mmsim.arrays import Floats
+
+# Beyond this, replications are added together in turn: more of them would hardly narrow Student's t.
+_MOST_REPLICATIONS_APART = 128
+
+
+class FurtherTally:
+    """For every user in the venue, from the rows of the trace's table."""
+
+    def __init__(self, rows: np.ndarray, users: int) -> None:
+        self._rows, self._users = rows, users
+        self.replications = np.bincount(rows["user"], minlength=users)
+        self.out, self.present, self.ap_down, self.outages = (
+            np.bincount(rows["user"], rows[name], users)
+            for name in ("out_steps", "present_steps", "ap_down_steps", "outages")
+        )
+        took_part = np.zeros((users, int(rows["stage"].max(initial=1)) + 1), dtype=bool)
+        took_part[:, 1] = took_part[rows["user"], rows["stage"]] = True
+        self.stages = took_part.sum(axis=1)  # at which each was tested, with the recorded replications first
+
+    def after(self, recorded: Floats, column: str) -> Floats:
+        """Steps by user and replication: the recorded ones, and then these."""
+        apart = min(int(self._rows["replication"].max()) + 1, _MOST_REPLICATIONS_APART)
+        steps = np.zeros((self._users, apart))
+        steps[:, : recorded.shape[1]] = recorded
+        np.add.at(steps, (self._rows["user"], self._rows["replication"] % apart), self._rows[column])
+        return steps

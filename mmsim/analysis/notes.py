@@ -1,0 +1,97 @@
+"""What limits a verdict, and what in the scenario had no effect on it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mmsim.analysis.findings import Findings
+from mmsim.analysis.selection import Selection
+from mmsim.analysis.verdicts import Judgement
+from mmsim.errors import counted, listed
+from mmsim.trace.parts import unfinished_runs
+
+
+def notes(findings: Findings) -> list[str]:
+    return [
+        *_about_the_trace(findings.selection),
+        *_about_going_on(findings.selection, findings.judgement),
+        *_about_the_aps(findings),
+        *_about_random_failures(findings.selection),
+        *_about_the_users(findings.selection, findings.judgement),
+    ]
+
+
+def _about_the_trace(selection: Selection) -> Iterator[str]:
+    trace = selection.trace
+    yield from trace.header.caveats
+    if trace.partial:
+        finished, wanted = len(trace.replications), trace.header.replications
+        yield f"The results are partial: {finished:,} of {wanted:,} replications had finished."
+    for folder in unfinished_runs(trace.path):
+        yield f"Another run into this folder did not finish; analyze {folder.name} for what it left."
+
+
+def _about_going_on(selection: Selection, judgement: Judgement) -> Iterator[str]:
+    recorded = len(selection.replications)
+    if (went_on := judgement.replications > recorded).any():
+        yield (
+            f"The run went on for {counted(int(went_on.sum()), 'user')}, to at most "
+            f"{judgement.replications.max():,} replications. These count towards coverage, outage rates and "
+            f"the verdict; all else is from the first {recorded:,}, which the trace holds in full."
+        )
+    elif not selection.is_whole and len(selection.trace.further()):
+        yield "The run went on to decide, but only totals were kept of that, so this part leaves it out."
+
+
+def _about_the_aps(findings: Findings) -> Iterator[str]:
+    selection, deployment = findings.selection, findings.deployment
+    settings = selection.header.settings
+    in_time = (
+        each for each in settings.get("events") or () if each["at_s"] < selection.seconds(selection.stop)
+    )
+    unused = sorted({event["fail"] for event in in_time if event["fail"]} - deployment.steps_on.keys())
+    if unused and not deployment.replans:
+        yield f"The failure of {listed(unused)} changes nothing: the simulated plan has no AP there."
+    max_aps = settings["planner"]["max_aps"]
+    if max_aps is not None and deployment.most_aps > max_aps:
+        yield f"A plan that was given has {deployment.most_aps:,} APs, and planner.max_aps is {max_aps:,}."
+
+
+def _about_random_failures(selection: Selection) -> Iterator[str]:
+    if (failures := selection.header.failures) is None:
+        return
+    events = (event for each in selection.replications for event in selection.events(each))
+    count = sum(event.kind == "fail" and event.detail != "scheduled" for event in events)
+    yield (
+        f"Each AP is down at random for {failures.share_down:.1%} of the time in the long run, and the "
+        f"recorded replications held {counted(count, 'failure') if count else 'no failure'}. The planned "
+        "coverage leaves failures out. The lower ends of the intervals allow for those that the run missed."
+    )
+
+
+def _about_the_users(selection: Selection, judgement: Judgement) -> Iterator[str]:
+    is_recorded = selection.header.recorded[selection.rows]
+    is_alone = selection.redrawn[selection.rows] & (len(selection.replications) == 1)
+    is_open = judgement.is_seen & np.isnan(judgement.low)
+    is_spared = judgement.is_open & (judgement.high < selection.users.beta)
+    remarks = {
+        "Coverage is exact for {} replayed over whole recordings, and is judged against beta as it stands. "
+        "It speaks of these recordings alone: they support no interval for other people or another day.": (
+            judgement.is_exact & is_recorded
+        ),
+        "For {} the result speaks of these recordings alone, not of other people or another day.": (
+            ~judgement.is_exact & is_recorded & judgement.is_seen
+        ),
+        "Nothing is random for {}, so their coverage is exact.": judgement.is_exact & ~is_recorded,
+        "The data cannot support an interval for {}: the run is too short beside the time they keep a "
+        "heading or stay in an outage.": is_open & ~is_alone,
+        "The data cannot support an interval for {}: each replication draws a person for the place, "
+        "a standing crowd or the timing of loops, and there is only one replication.": is_open & is_alone,
+        "The interval lies below beta for {} not called violated: among this many users, an interval may "
+        "miss by that much.": is_spared,
+    }
+    for words, concerned in remarks.items():
+        if concerned.any():
+            yield words.format(counted(int(concerned.sum()), "user"))

@@ -1,0 +1,45 @@
+"""Planning above beta where there is room, so that a margin never leaves anyone worse off."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from mmsim.planner.clock import Clock
+from mmsim.planner.problem import Outcome, Problem, gravest_stop, meets
+from mmsim.planner.table import Status
+
+_SHARE_OF_TIME = 2 / 3  # the rest is kept for a plan without the margin
+
+
+def solve_with_margin(
+    problem: Problem, margin: float, solve: Callable[[Problem, Clock], Outcome], clock: Clock
+) -> Outcome:
+    """Status and bound refer to beta and the margin if everyone gets that, and otherwise to beta."""
+    if not margin:
+        return solve(problem, clock)
+    aiming_higher = with_margin(problem, margin)
+    generous = solve(aiming_higher, clock.part(_SHARE_OF_TIME))
+    if meets(generous.assured, aiming_higher.targets).all():
+        return generous
+    if meets(generous.assured, problem.targets).all():
+        return _without_bound(generous, "feasible")
+    if generous.solution.stop_reason == "interrupted":
+        return _without_bound(generous, "unknown")
+
+    plain = solve(problem, clock)
+    if not meets(generous.assured, np.minimum(plain.assured, problem.targets)).all():
+        return plain
+    stop_reason = gravest_stop([generous.solution, plain.solution])
+    return _without_bound(generous.stopped_by(stop_reason), plain.solution.status)
+
+
+def with_margin(problem: Problem, margin: float) -> Problem:
+    return problem.aiming_at(np.minimum(problem.targets + margin, 1.0) * problem.planned)
+
+
+def _without_bound(outcome: Outcome, status: Status) -> Outcome:
+    """What was proven for the higher targets says nothing of beta."""
+    return replace(outcome, solution=replace(outcome.solution, status=status, lower_bound=0.0))

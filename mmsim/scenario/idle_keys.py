@@ -1,0 +1,219 @@
+"""Notes on keys that were given and cannot act, so that nothing is ignored in silence.
+
+They are not refused: a sweep or an override often switches off what another key belongs to.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Sequence
+
+import numpy as np
+
+from mmsim.arrays import Bools
+from mmsim.errors import counted, listed
+from mmsim.mobility.orientation import OrientationModel
+from mmsim.scenario.events import Event
+from mmsim.scenario.listing import FLAGS
+from mmsim.scenario.schema import USAGE_BEAMWIDTH_DEG, GroupSettings, ScenarioSettings, SiteKeys, UserKeys
+from mmsim.scenario.terminals import Terminals
+from mmsim.scenario.venue import Venue
+from mmsim.settings import Settings
+
+_REPLANNING = (
+    "on_alarm",
+    "on_failure",
+    "on_arrival",
+    "period_s",
+    "delay_s",
+    "window_s",
+    "margin",
+    "work_limit",
+)
+_CHOICE_OF_SITES = ("installed", "forbidden", "cost", "boresight_choices_deg")
+
+
+def idle_in_any_command(
+    settings: ScenarioSettings, venue: Venue, overridden: Collection[str]
+) -> Iterator[str]:
+    """``overridden`` are the dotted keys that were set from outside the file."""
+    yield from _in_the_venue(settings, venue)
+    yield from _among_the_sites(settings, venue, overridden)
+    for number, group in enumerate(settings.users, start=1):
+        prefixes = ("users", f"users.{group.name}", f"users.{number}")
+        keys = [
+            key for key in UserKeys.model_fields if any(f"{each}.{key}" in overridden for each in prefixes)
+        ]
+        members = venue.users.take(venue.users.group == group.name)
+        yield from _behind_columns(group, f"users.{group.name}", UserKeys, members, "user", keys)
+        yield from _in_a_group(settings, group)
+    yield from _in_the_planner(settings)
+
+
+def idle_in_a_run(settings: ScenarioSettings, is_controlled: bool) -> Iterator[str]:
+    simulation, control = settings.simulation, settings.control
+    if simulation.tolerance is None:
+        yield from _idle(simulation, "simulation", ["max_time_s"], "there is no simulation.tolerance")
+    for key, span_s in simulation.handover:
+        if span_s and not simulation.step_at(span_s):
+            yield f"simulation.handover.{key} has no effect: it is less than half of simulation.step_s."
+    if not settings.has_alarms(is_controlled):
+        yield from _idle(control, "control", ["false_alarms_per_hour", "memory_s"], "control.alarms is off")
+    if not is_controlled:
+        yield from _idle(control, "control", _REPLANNING, 'control.replan is "never"')
+    elif first_only := _for_the_first_plan(settings):
+        yield f"Replans go by [control] and observations. Only the first plan follows {listed(first_only)}."
+    yield from _among_the_events(settings)
+
+
+def idle_with_a_given_plan(settings: ScenarioSettings, still_used: Collection[str] = ()) -> Iterator[str]:
+    """``still_used`` are the planner's keys that choose the links."""
+    planner = [key for key in type(settings.planner).model_fields if key not in still_used]
+    keys = _changed(settings.planner, "planner", planner)
+    keys += _changed(settings.access_points, "access_points", _CHOICE_OF_SITES)
+    if keys:
+        yield f"The APs are given, so the first plan takes no account of {listed(keys)}."
+
+
+def _in_the_venue(settings: ScenarioSettings, venue: Venue) -> Iterator[str]:
+    keys, crowd = settings.venue, settings.crowd
+    if keys.plan is None and all(wall.height_m is not None for wall in keys.walls):
+        yield from _idle(keys, "venue", ["wall_height_m"], "no wall is without a height of its own")
+    if keys.plan is None and all(obstacle.height_m is not None for obstacle in keys.obstacles):
+        yield from _idle(keys, "venue", ["obstacle_height_m"], "no obstacle is without a height of its own")
+    if crowd and not crowd.density_per_m2 and not any(each.crowd_density_per_m2 for each in settings.events):
+        idle = ["speed_m_s"] if crowd.users_block else ["speed_m_s", "height_m", "diameter_m"]
+        yield from _idle(crowd, "crowd", idle, "crowd.density_per_m2 is 0")
+    is_shut_out = venue.site_is_outside & (venue.sites.height_m <= venue.floor.edge_height_m)
+    if is_shut_out.any():
+        yield (
+            f"The outer wall hides {counted(int(is_shut_out.sum()), 'site')} beside the floor, such as "
+            f"'{venue.sites.id[is_shut_out][0]}'. For an open site, set venue.outline_height_m = 0."
+        )
+
+
+def _among_the_sites(settings: ScenarioSettings, venue: Venue, overridden: Collection[str]) -> Iterator[str]:
+    keys, sites = settings.access_points, venue.sites
+    set_outside = [key for key in SiteKeys.model_fields if f"access_points.{key}" in overridden]
+    yield from _behind_columns(keys, "access_points", SiteKeys, sites, "site", set_outside)
+    for flag in FLAGS:
+        if overruled := [
+            name for name in getattr(keys, flag) if not getattr(sites, flag)[sites.row_of[name]]
+        ]:
+            yield f"access_points.{flag} has no effect on {listed(overruled)}: its column says no."
+    if (sites.beamwidth_deg == 360).all():
+        aims = ["boresight_deg", "boresight_choices_deg"]
+        yield from _idle(keys, "access_points", aims, "every AP's beam is 360 degrees wide")
+    elif keys.boresight_choices_deg:
+        yield from _idle(keys, "access_points", ["boresight_deg"], "boresight_choices_deg takes its place")
+    if settings.planner.maximize == "beta" and len(np.unique(sites.cost)) > 1:
+        yield 'The cost of the sites has no effect: planner.maximize is "beta".'
+
+
+def _behind_columns(
+    table: Settings, path: str, keys: type[Settings], rows: Terminals, what: str, overridden: Collection[str]
+) -> Iterator[str]:
+    """A column wins over a key. In a file the key is meant for blank cells, but an override for every row."""
+    for key in keys.model_fields:
+        if key not in overridden and not _changed(table, path, [key]):
+            continue
+        is_overruled = _differs(rows, key, getattr(table, key))
+        if is_overruled.all():
+            yield f"{path}.{key} has no effect: the table of positions gives every {what} another value."
+        elif is_overruled.any() and key in overridden:
+            missed = f"{is_overruled.sum():,} of {counted(len(rows), what)}"
+            yield f"{path}.{key} does not reach {missed}: the table of positions gives them another value."
+
+
+def _differs(rows: Terminals, key: str, value: object) -> Bools:
+    if value is None:
+        return np.zeros(len(rows), dtype=bool)
+    if key == "usage":
+        return rows.beamwidth_deg != USAGE_BEAMWIDTH_DEG[str(value)]
+    return getattr(rows, key) != value
+
+
+def _in_a_group(settings: ScenarioSettings, group: GroupSettings) -> Iterator[str]:
+    path, is_deterministic = f"users.{group.name}", settings.planner.scheme == "deterministic"
+    later = [
+        event.orientation for event in settings.events if event.group == group.name and event.orientation
+    ]
+    models = [group.orientation, *group.robust_to, *later]
+    if not is_deterministic and all(not _follows_facing(each) for each in models):
+        yield from _idle(group, path, ["facing_deg"], "the orientation is not centred on it")
+    if not group.orientation.has_centre and not is_deterministic:
+        idle = ["towards", "offset_deg"]
+        yield from _idle(group.orientation, f"{path}.orientation", idle, "this model turns about no centre")
+    if group.walk is not None and group.positions is not None and not is_deterministic:
+        yield f"The coordinates in {path}.positions have no effect: the walk places these users."
+    if group.tilt is not None and not group.tilt.sigma_deg:
+        yield from _idle(group.tilt, f"{path}.tilt", ["time_s"], "its sigma_deg is 0")
+    if not group.expected:
+        yield from _idle(group, path, ["robust_to"], "the group has expected = false")
+    elif is_deterministic:
+        yield from _idle(group, path, ["robust_to"], "the deterministic scheme knows one heading only")
+
+
+def _follows_facing(model: OrientationModel) -> bool:
+    return model.has_centre and model.towards == "facing"
+
+
+def _in_the_planner(settings: ScenarioSettings) -> Iterator[str]:
+    planner = settings.planner
+    if planner.scheme != "stochastic":
+        idle = ["margin", "confidence", *(["scenarios"] if planner.scheme == "deterministic" else [])]
+        yield from _idle(planner, "planner", idle, f"the {planner.scheme} scheme takes no account of beta")
+    if planner.maximize == "beta":
+        yield from _idle(planner, "planner", ["margin"], 'planner.maximize is "beta"')
+    if planner.work_limit is not None:
+        yield from _idle(planner, "planner", ["time_limit_s"], "planner.work_limit takes its place")
+
+
+def _for_the_first_plan(settings: ScenarioSettings) -> list[str]:
+    keys = _changed(
+        settings.planner, "planner", ["scheme", "margin", "share_of_people", "maximize", "method"]
+    )
+    return keys + ["robust_to"] * any(group.robust_to for group in settings.users)
+
+
+def _among_the_events(settings: ScenarioSettings) -> Iterator[str]:
+    simulation = settings.simulation
+    in_order = sorted(enumerate(settings.events, start=1), key=lambda each: simulation.step_at(each[1].at_s))
+    in_time = [
+        (number, event) for number, event in in_order if simulation.step_at(event.at_s) < simulation.steps
+    ]
+    if late := len(in_order) - len(in_time):
+        yield f"The run ends before {counted(late, 'event')} of the scenario."
+    models = {group.name: group.orientation for group in settings.users}
+    for position, (number, event) in enumerate(in_time):
+        if reason := _already_so(event, [earlier for _, earlier in in_time[:position]]):
+            yield f"events[{number}] has no effect: {reason}."
+        if event.group is not None:
+            models[event.group] = model = event.orientation or models[event.group]
+            is_centred = _follows_facing(model) if event.orientation else model.has_centre
+            if event.facing_deg is not None and not is_centred:
+                yield f"events[{number}].facing_deg has no effect: the orientation is not centred on it."
+
+
+def _already_so(event: Event, earlier: Sequence[Event]) -> str:
+    if name := event.fail or event.repair:
+        is_down = next(
+            (bool(each.fail) for each in reversed(earlier) if name in (each.fail, each.repair)), False
+        )
+        if is_down == bool(event.fail):
+            return f"'{name}' is down already" if is_down else f"no event has made '{name}' fail"
+    if name := event.arrive or event.leave:
+        last = next((each for each in reversed(earlier) if name in (each.arrive, each.leave)), None)
+        if last is not None and last.arrive == event.arrive:
+            return f"'{name}' has {'arrived' if event.arrive else 'left'} already"
+    return ""
+
+
+def _idle(table: Settings, path: str, keys: Sequence[str], reason: str) -> Iterator[str]:
+    if changed := _changed(table, path, keys):
+        yield f"{listed(changed)} {'has' if len(changed) == 1 else 'have'} no effect: {reason}."
+
+
+def _changed(table: Settings, path: str, keys: Sequence[str]) -> list[str]:
+    """Those that are not at their defaults. A scenario copied from a report has every default written out."""
+    fields = type(table).model_fields
+    return [f"{path}.{key}" for key in keys if getattr(table, key) != fields[key].default]
