@@ -32,7 +32,7 @@ TURNERS = {
 
 
 def foresight(source, first_plan, same_aps):
-    """A policy that has, from the instant of each event, the plan made from the true law that follows it."""
+    """A policy that has, from the instant of each event, the plan made from the true motion after it."""
     turn, failure = source.keys["events"]
     in_use = [access_point.id for access_point in first_plan.access_points]
     others = [name for name in build_scenario(source).venue.sites.id.tolist() if name not in in_use]

@@ -30,7 +30,7 @@ COLUMNS += ["Paper's MILP: APs (bound)", "Greedy: APs"]
 
 FREE = '{ model = "uniform" }'
 FACING = '{ model = "von_mises", kappa = 2.0 }'
-# name: width and depth in metres, grid, N, least elevation, and groups of (count, beamwidth, beta, law)
+# name: width and depth in metres, grid, N, least elevation, and groups of (count, beamwidth, beta, model)
 GENERATED = {
     "corridor": (200, 12, [51, 4], 48, 11, [(600, 120, 0.85, FREE)]),
     "narrow beams": (50, 40, [13, 11], 96, 11, [(300, 60, 0.8, FREE)]),
@@ -59,11 +59,11 @@ def generate(name, folder):
         f"[access_points]\ngrid = {grid}\nheight_m = 4\nmax_users = {max_users}",
         f"min_elevation_deg = {elevation_deg}",
     ]
-    for index, (count, beamwidth_deg, beta, law) in enumerate(groups):
+    for index, (count, beamwidth_deg, beta, distribution) in enumerate(groups):
         positions = rng.uniform(2, [width_m - 2, depth_m - 2], (count, 2)).round(2).tolist()
         lines += [
             f'[[users]]\nname = "group{index}"\npositions = {positions}\nheight_m = 1.2\nfacing_deg = 90',
-            f"beamwidth_deg = {beamwidth_deg}\nbeta = {beta}\norientation = {law}",
+            f"beamwidth_deg = {beamwidth_deg}\nbeta = {beta}\norientation = {distribution}",
         ]
     file = folder / f"{name}.toml"
     file.write_text("\n".join(lines), encoding="utf-8")

@@ -1,6 +1,7 @@
-"""What a guarantee from samples costs in APs, beside the plain sample average and the exact law.
+"""What a guarantee from samples costs in APs, beside the plain sample average and the exact distribution.
 
-Each seed places the users afresh. Plans are judged by the exact law, which the sampled planners never see.
+Each seed places the users afresh. Plans are judged by the exact distribution, which the sampled planners
+never see.
 The budget is counted in work, so the table is the same on every machine.
 """
 
@@ -57,7 +58,7 @@ def main():
 
     print("| Samples | Plan | Mean APs | To exact | Promises made | Promises broken | Users below beta |")
     print("|---|---|---|---|---|---|---|")
-    print(row("none", "exact law", exact.values(), exact.values()))
+    print(row("none", "exact distribution", exact.values(), exact.values()))
     for samples in (200, 2_000, 20_000):
         for method, confidence in (("sample average", 0.0), ("confidence 0.95", 0.95)):
             plans = [plan(seed, scenarios=samples, confidence=confidence) for seed in exact]

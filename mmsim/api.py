@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from mmsim.files.outputs import locked, refuse_to_overwrite
 from mmsim.planner import planning
-from mmsim.planner.plan import Plan
-from mmsim.planner.plan_file import write_plan
+from mmsim.planner.plan import Plan, write_plan
 from mmsim.scenario.load import load_scenario
 from mmsim.scenario.scenario import Scenario
 
@@ -19,7 +18,7 @@ if TYPE_CHECKING:
     from mmsim.analysis.records import Results
     from mmsim.mobility.fit.fit import Fit
     from mmsim.simulation.control.situation import Policy
-    from mmsim.simulation.drivers import Driver
+    from mmsim.simulation.processes.drivers import Driver
 
 PathLike = str | os.PathLike[str]
 ScenarioLike = Scenario | PathLike | Mapping[str, Any]
@@ -74,7 +73,7 @@ def run(
     Replications run on ``workers`` cores, by default all. ``drivers`` gives users, by id, a SimPy
     generator to follow, and ``policy`` decides at each replan in place of ``control.replan``.
     """
-    from mmsim.simulation.changes import check_events
+    from mmsim.simulation.processes.events import check_events
 
     scenario, folder = _loaded(scenario), Path(folder)
     check_events(scenario)
@@ -102,7 +101,7 @@ def validate(
 ) -> Results:
     """Like :func:`run`, for a plan made elsewhere: a :class:`Plan`, its file, or a table of installed APs."""
     from mmsim.planner.adopt import adopt
-    from mmsim.simulation.changes import check_events
+    from mmsim.simulation.processes.events import check_events
 
     scenario, folder = _loaded(scenario), Path(folder)
     _claim(folder, force)  # early too, since assigning users to installed APs takes time

@@ -88,7 +88,7 @@ class Pool(Generic[Argument, Value]):
         is, and the values of the first arguments come back. Short calls go out 0.1 s of work at a time.
         """
         calls = [_Call(argument) for argument in arguments]
-        tally = _Tally(calls)
+        tally = _RunProgress(calls)
 
         def report() -> None:
             with self._changed:
@@ -247,7 +247,7 @@ class Pool(Generic[Argument, Value]):
                 self._finish(call, content[position])
 
 
-class _Tally:
+class _RunProgress:
     """How far one run has come, and how fast. Only the thread that called ``run`` uses it."""
 
     def __init__(self, calls: list[_Call]) -> None:

@@ -1,9 +1,9 @@
 """How far a user's realized coverage can be from the truth, when steps are correlated.
 
-The spread between independent replications, or between long batches of a few, gives the length of one
-*look*: the time that is worth one independent draw. The number of looks then takes the place of the
-sample size in a binomial interval, which follows the skew near 0 and 1 and has a width even when
-nothing went wrong. docs/statistics.md gives the formulas and how well they hold.
+The method of batch means, on independent replications or on long batches of a few, gives the integrated
+autocorrelation time: the time that is worth one independent draw. The effective sample size that follows
+takes the place of the count in a binomial interval, which follows the skew near 0 and 1 and has a width
+even when nothing went wrong. docs/statistics.md gives the formulas and how well they hold.
 """
 
 from __future__ import annotations
@@ -18,11 +18,11 @@ from mmsim.arrays import Bools, Floats, Ints
 
 TAIL = 0.025  # on each side of an interval
 ENOUGH_REPLICATIONS = 8  # to stand as batches by themselves
-FEWEST_LOOKS = 10  # that support an interval from fewer replications
+FEWEST_EFFECTIVE_SAMPLES = 10  # that support an interval from fewer replications
 
 _BATCHES = 12
-_BORROWED_LOOKS = 2.0  # the weight of the group's look in each member's
-_WELL_MEASURED_LOOKS = 40  # spent in outage by a whole group
+_BORROWED_SAMPLES = 2.0  # the weight of the group's correlation time in each member's
+_WELL_MEASURED_SAMPLES = 40  # spent in outage by a whole group
 
 
 def batches_per_replication(replications: int) -> int:
@@ -34,9 +34,9 @@ class Estimate:
     """Each user's realized coverage and the weight of evidence behind it; nan where there is none."""
 
     coverage: Floats
-    looks: Floats
+    effective_samples: Floats
     degrees_of_freedom: Floats
-    look_steps: Floats
+    correlation_steps: Floats
     is_supported: Bools
 
     def low(self, tail: float | Floats = TAIL) -> Floats:
@@ -45,11 +45,11 @@ class Estimate:
     def high(self, tail: float | Floats = TAIL) -> Floats:
         return self._upper_bound(self.coverage, tail)
 
-    def with_independent_looks(self, chosen: Bools, looks: Floats | int) -> Estimate:
-        """This estimate, where the number of looks of some users is known rather than measured."""
+    def with_independent_samples(self, chosen: Bools, effective_samples: Floats | int) -> Estimate:
+        """This estimate, where the sample size of some users is known rather than measured."""
         return replace(
             self,
-            looks=np.where(chosen, looks, self.looks),
+            effective_samples=np.where(chosen, effective_samples, self.effective_samples),
             degrees_of_freedom=np.where(chosen, 1e6, self.degrees_of_freedom),
             is_supported=self.is_supported | chosen,
         )
@@ -61,22 +61,30 @@ class Estimate:
     def _upper_bound(self, share: Floats, tail: float | Floats) -> Floats:
         from scipy.special import betaincinv, ndtri, stdtrit
 
-        # The look is itself estimated, which costs as much as Student's t does against the normal law.
-        looks = self.looks * (ndtri(tail) / stdtrit(self.degrees_of_freedom, tail)) ** 2
+        # The correlation time is estimated, which costs as much as Student's t does against the normal.
+        effective_samples = (
+            self.effective_samples * (ndtri(tail) / stdtrit(self.degrees_of_freedom, tail)) ** 2
+        )
         # One count is added, as by Clopper and Pearson, where the event is rare and more of it may yet
         # come; only Jeffreys' half where it is common, since the whole would make that side far too wide.
         added = 1 - share / 2
-        bound = betaincinv(share * looks + added, (1 - share) * looks + 1 - added, 1 - tail)
+        bound = betaincinv(
+            share * effective_samples + added, (1 - share) * effective_samples + 1 - added, 1 - tail
+        )
         return np.where(self.is_supported, np.maximum(bound, share), np.nan)
 
 
 def estimate_coverage(
-    out: Floats, present: Floats, groups: Ints, redrawn: Bools, assumed_look_steps: Callable[[], Floats]
+    out: Floats,
+    present: Floats,
+    groups: Ints,
+    redrawn: Bools,
+    assumed_correlation_steps: Callable[[], Floats],
 ) -> Estimate:
     """Estimate from steps out and steps present, of shape (users, periods, replications, batches).
 
-    Users of one group move alike, so they share what they know about the length of a look.
-    ``assumed_look_steps()``, by group, is asked only if a whole group has had few outages.
+    Users of one group move alike, so they share what they know about the correlation time.
+    ``assumed_correlation_steps()``, by group, is asked only if a whole group has had few outages.
     A ``redrawn`` user is another person in each replication, which no batch within one can show.
     """
     steps, replications = present.sum(axis=(1, 2, 3)), out.shape[2]
@@ -85,17 +93,25 @@ def estimate_coverage(
     # What that variance would be if every step were independent.
     out_by_period, present_by_period = out.sum(axis=(2, 3)), present.sum(axis=(2, 3))
     binomial = np.sum(out_by_period * (1 - ratio(out_by_period, present_by_period, 0)), axis=1)
-    group_look = _group_look_steps(variance, binomial, groups, assumed_look_steps)[groups]
-    borrowed = _BORROWED_LOOKS * group_look
-    look = (variance + borrowed * group_look) / (binomial + borrowed)
+    group_correlation = _group_correlation_steps(variance, binomial, groups, assumed_correlation_steps)[
+        groups
+    ]
+    borrowed = _BORROWED_SAMPLES * group_correlation
+    correlation_steps = (variance + borrowed * group_correlation) / (binomial + borrowed)
     # A change between periods is no chance, though it moves coverage towards a half.
-    looks = steps * (steps * coverage * (1 - coverage) + borrowed) / (variance + borrowed * group_look)
+    effective_samples = (
+        steps * (steps * coverage * (1 - coverage) + borrowed) / (variance + borrowed * group_correlation)
+    )
     own_share = np.maximum(binomial / (binomial + borrowed), 0.01)
     independent = _effective_count(present.sum(axis=(1, 3)))
-    is_supported = steps >= FEWEST_LOOKS * np.maximum(look, group_look)
+    is_supported = steps >= FEWEST_EFFECTIVE_SAMPLES * np.maximum(correlation_steps, group_correlation)
     is_supported = np.where(redrawn, replications > 1, is_supported) | (replications >= ENOUGH_REPLICATIONS)
     return Estimate(
-        coverage, np.maximum(looks, independent), freedom / own_share, look, is_supported & (steps > 0)
+        coverage,
+        np.maximum(effective_samples, independent),
+        freedom / own_share,
+        correlation_steps,
+        is_supported & (steps > 0),
     )
 
 
@@ -137,12 +153,14 @@ def _effective_count(weights: Floats) -> Floats:
     return ratio(weights.sum(axis=-1) ** 2, np.sum(weights**2, axis=-1), 0)
 
 
-def _group_look_steps(
-    variance: Floats, binomial: Floats, groups: Ints, assumed_look_steps: Callable[[], Floats]
+def _group_correlation_steps(
+    variance: Floats, binomial: Floats, groups: Ints, assumed_correlation_steps: Callable[[], Floats]
 ) -> Floats:
     spread, evidence = np.bincount(groups, variance), np.bincount(groups, binomial)
-    look = ratio(spread, evidence, np.inf)
-    if (is_vague := evidence < _WELL_MEASURED_LOOKS * look).any():
-        assumed = assumed_look_steps()
-        look = np.where(is_vague, (spread + assumed**2) / (evidence + assumed), look)
-    return np.maximum(look, 1)
+    correlation_steps = ratio(spread, evidence, np.inf)
+    if (is_vague := evidence < _WELL_MEASURED_SAMPLES * correlation_steps).any():
+        assumed = assumed_correlation_steps()
+        correlation_steps = np.where(
+            is_vague, (spread + assumed**2) / (evidence + assumed), correlation_steps
+        )
+    return np.maximum(correlation_steps, 1)

@@ -1,4 +1,4 @@
-"""How long people keep their heading: evidence on the length of a look where outages give too little."""
+"""How long people keep their heading: evidence on the correlation time where outages give too little."""
 
 from __future__ import annotations
 

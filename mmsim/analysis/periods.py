@@ -44,7 +44,9 @@ def periods_of(selection: Selection) -> list[Period]:
     ]
 
 
-def worst_stretches(out: Floats, present: Floats, beta: Floats, look_steps: Floats) -> tuple[Ints, Ints]:
+def worst_stretches(
+    out: Floats, present: Floats, beta: Floats, correlation_steps: Floats
+) -> tuple[Ints, Ints]:
     """For each user, the run of bins that falls furthest short of beta: its first bin and the one after.
 
     The run is empty where chance explains the shortfall, and reaches to the end unless what follows is
@@ -62,9 +64,9 @@ def worst_stretches(out: Floats, present: Floats, beta: Floats, look_steps: Floa
     out_after, seen_after = (steps[:, end] - steps[users, last] for steps in (out, present))
     share_in, share_after = ratio(out_in, seen_in), ratio(out_after, seen_after)
     # The variance of a share out, times the steps it is taken over.
-    at_beta = beta * (1 - beta) * look_steps
+    at_beta = beta * (1 - beta) * correlation_steps
     pooled = ratio(out_in + out_after, seen_in + seen_after)
-    unchanged = pooled * (1 - pooled) * look_steps
+    unchanged = pooled * (1 - pooled) * correlation_steps
     is_short = share_in - (1 - beta) > _STANDARD_ERRORS * np.sqrt(ratio(at_beta, seen_in))
     contrast_error = np.sqrt(ratio(unchanged, seen_in) + ratio(unchanged, seen_after))
     has_ended = share_in - share_after > _STANDARD_ERRORS * contrast_error

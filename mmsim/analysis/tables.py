@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Self, TextIO
 
 import numpy as np
 
-from mmsim.analysis import logs, motion, outages, timelines
+from mmsim.analysis import logs, motion, outages, snr, timelines
 from mmsim.analysis.records import AccessPointResult, PeriodResult, Record, Results, UserResult, columns_of
 from mmsim.analysis.results import period_users, results_of
 from mmsim.analysis.selection import Selection, select
@@ -38,7 +38,7 @@ _OTHERS: dict[str, Callable[[Selection], Iterator[Columns]]] = {
     "handovers": logs.handovers,
     "events": logs.events,
     "plans": logs.plans,
-    "snr": motion.snr,
+    "snr": snr.snr,
     "headings": motion.headings,
     "heading_fit": motion.heading_fit,
     "poses": motion.poses,

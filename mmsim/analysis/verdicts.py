@@ -12,7 +12,7 @@ from mmsim.analysis.failures import FailureRisk
 from mmsim.analysis.further import FurtherTally
 from mmsim.analysis.intervals import (
     ENOUGH_REPLICATIONS,
-    FEWEST_LOOKS,
+    FEWEST_EFFECTIVE_SAMPLES,
     TAIL,
     Estimate,
     estimate_coverage,
@@ -72,7 +72,7 @@ class JudgedPeriod:
 
 
 @dataclass(frozen=True, eq=False)
-class _Evidence:
+class _Observations:
     """What a stretch of time shows of every user in the venue."""
 
     estimate: Estimate
@@ -85,13 +85,13 @@ class _Evidence:
 
 
 class Verdicts:
-    """The judgement of a selection. Users that are not chosen still help to measure the length of a look."""
+    """The judgement of a selection. Users that are not chosen still help to measure the correlation time."""
 
     def __init__(self, selection: Selection) -> None:
         self._selection = selection
         users, periods = selection.header.venue.users, periods_of(selection)
         self._groups = np.unique(users.group, return_inverse=True)[1]
-        self._assumed_look_steps = cache(lambda: heading_memory_steps(selection, self._groups))
+        self._assumed_correlation_steps = cache(lambda: heading_memory_steps(selection, self._groups))
         self._tests_per_user = 1 if len(periods) == 1 else 1 + len(periods)
         self.tally = Tally(selection, periods)
         failures = selection.header.failures
@@ -106,9 +106,11 @@ class Verdicts:
         self.further = FurtherTally(further, len(users))
         self.judgement = self.judged_with(further)
         # A recovery within a period passes for slow noise, so the quietest period sets the scale.
-        look_steps = np.min([each.estimate.look_steps for each in parts], axis=0)[selection.rows]
+        correlation_steps = np.min([each.estimate.correlation_steps for each in parts], axis=0)[
+            selection.rows
+        ]
         self.periods = [
-            self._follow(period, judgement, look_steps)
+            self._follow(period, judgement, correlation_steps)
             for period, judgement in zip(periods, self._of_periods or [self.judgement], strict=True)
         ]
 
@@ -119,23 +121,25 @@ class Verdicts:
         verdict = np.where(is_violated, "violated", whole.verdict)
         return replace(whole, verdict=verdict, more_steps=np.where(is_violated, np.nan, whole.more_steps))
 
-    def _evidence(self, periods: slice, start: int, stop: int) -> _Evidence:
+    def _evidence(self, periods: slice, start: int, stop: int) -> _Observations:
         window, header = replace(self._selection, start=start, stop=stop), self._selection.header
         out, present = self.tally.out[:, periods], self.tally.present[:, periods]
         steps, replications = present.sum(axis=(1, 2, 3)), len(window.replications)
-        estimate = estimate_coverage(out, present, self._groups, window.redrawn, self._assumed_look_steps)
+        estimate = estimate_coverage(
+            out, present, self._groups, window.redrawn, self._assumed_correlation_steps
+        )
         if replications < ENOUGH_REPLICATIONS and (is_mostly_out := estimate.coverage < 0.5).any():
-            # One pause that fills the run leaves no spread between batches, yet it is a single look.
+            # One pause that fills the run leaves no spread between batches, yet it is a single sample.
             is_pausing = is_mostly_out & never_turned(window, self._groups)
-            estimate = estimate.with_independent_looks(is_pausing, replications)
+            estimate = estimate.with_independent_samples(is_pausing, replications)
         has_looped = self._holds_whole_loops(stop - start) & (steps > 0)
         # Of a loop seen only at some instants, nothing is uncertain but what lies between them.
         is_sampled = has_looped & (header.period_steps > 1) & header.sampled
-        estimate = estimate.with_independent_looks(is_sampled, np.minimum(steps, header.period_steps))
+        estimate = estimate.with_independent_samples(is_sampled, np.minimum(steps, header.period_steps))
         # Causes are not kept by period, and no period lost more than its whole time out.
         ap_down = np.minimum(self.tally.steps_by_cause[:, State.AP_DOWN], out.sum(axis=(1, 2, 3)))
         once = np.ones(len(steps), dtype=int)
-        return _Evidence(
+        return _Observations(
             estimate, has_looped & ~is_sampled, steps, stop - start, replications * once, ap_down, once
         )
 
@@ -146,14 +150,14 @@ class Verdicts:
         is_whole = np.abs(loops - loops.round()) <= _PART_OF_A_LOOP * loops.round()
         return (loops >= 1 - _PART_OF_A_LOOP) & (is_whole | (self._tests_per_user == 1))
 
-    def _with_further(self, rows: np.ndarray) -> _Evidence:
+    def _with_further(self, rows: np.ndarray) -> _Observations:
         recorded, further = self._recorded, FurtherTally(rows, len(self._groups))
         out, present = (
             further.after(steps.sum(axis=(1, 3)), column)[:, None, :, None]
             for steps, column in ((self.tally.out, "out_steps"), (self.tally.present, "present_steps"))
         )
         redrawn = self._selection.redrawn
-        longer = estimate_coverage(out, present, self._groups, redrawn, self._assumed_look_steps)
+        longer = estimate_coverage(out, present, self._groups, redrawn, self._assumed_correlation_steps)
         return replace(
             recorded,
             estimate=recorded.estimate.updated(further.replications > 0, longer),
@@ -163,7 +167,7 @@ class Verdicts:
             stages=further.stages,
         )
 
-    def _judge(self, evidence: _Evidence) -> Judgement:
+    def _judge(self, evidence: _Observations) -> Judgement:
         estimate, rows, beta = evidence.estimate, self._selection.rows, self._selection.users.beta
         coverage, is_exact = estimate.coverage[rows], evidence.is_exact[rows]
         tolerance = self._selection.header.tolerance
@@ -187,7 +191,9 @@ class Verdicts:
             _growth_to_decide(coverage, highest, beta),
         )
         growth = np.where(
-            np.isnan(low), _growth_to_support(estimate.look_steps, evidence.steps_present)[rows], growth
+            np.isnan(low),
+            _growth_to_support(estimate.correlation_steps, evidence.steps_present)[rows],
+            growth,
         )
         replications = evidence.replications[rows]
         more_steps = (growth - 1) * replications * evidence.steps_per_replication
@@ -195,7 +201,7 @@ class Verdicts:
         against_plan = self._against_plan(lowest, highest, shared_tail[rows])
         return Judgement(coverage, low, high, verdict, is_exact, more_steps, replications, against_plan)
 
-    def _unseen_loss(self, evidence: _Evidence, tail: Floats) -> Floats | float:
+    def _unseen_loss(self, evidence: _Observations, tail: Floats) -> Floats | float:
         if self._failure_risk is None:
             return 0.0
         seen_loss = ratio(evidence.steps_ap_down, evidence.steps_present, 0)
@@ -217,11 +223,11 @@ class Verdicts:
         sign = (lowest > planned + slack).astype(float) - (highest < planned - slack)
         return np.where(np.isnan(lowest), np.nan, sign)
 
-    def _follow(self, period: Period, judgement: Judgement, look_steps: Floats) -> JudgedPeriod:
+    def _follow(self, period: Period, judgement: Judgement, correlation_steps: Floats) -> JudgedPeriod:
         tally, rows = self.tally, self._selection.rows
         begin, end = np.searchsorted(tally.edges, [period.start, period.stop])
         out, present = tally.out_over_time[rows, begin:end], tally.present_over_time[rows, begin:end]
-        first, last = worst_stretches(out, present, self._selection.users.beta, look_steps)
+        first, last = worst_stretches(out, present, self._selection.users.beta, correlation_steps)
         is_below_throughout = (judgement.verdict == "violated") & (last == first)
         first[is_below_throughout], last[is_below_throughout] = 0, end - begin
         starts, stops = tally.edges[begin + first], tally.edges[begin + last]
@@ -243,6 +249,6 @@ def _growth_to_decide(coverage: Floats, bound: Floats, threshold: Floats) -> Flo
     return np.maximum(np.where((coverage == 0) | (coverage == 1), shrinkage, shrinkage**2), 1.1)
 
 
-def _growth_to_support(look_steps: Floats, steps: Floats) -> Floats:
-    # A short run understates the look, hence the room to spare.
-    return np.maximum(4 * FEWEST_LOOKS * look_steps / np.maximum(steps, 1), 2)
+def _growth_to_support(correlation_steps: Floats, steps: Floats) -> Floats:
+    # A short run understates the correlation time, hence the room to spare.
+    return np.maximum(4 * FEWEST_EFFECTIVE_SAMPLES * correlation_steps / np.maximum(steps, 1), 2)

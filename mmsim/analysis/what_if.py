@@ -1,6 +1,6 @@
 """Another plan, judged against the motion stored in a trace.
 
-The simulator's monitor watches the recorded poses and writes a second trace, whose step is the time
+The simulator's link tracker follows the recorded poses and writes a second trace, whose step is the time
 between two poses. Whatever can be asked of a trace can then be asked of that one.
 """
 
@@ -17,10 +17,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mmsim.analysis.motion import LINK_SAMPLES_PER_BLOCK
 from mmsim.analysis.records import Results
 from mmsim.analysis.results import analyze
 from mmsim.analysis.selection import in_blocks, select
+from mmsim.analysis.snr import LINK_SAMPLES_PER_BLOCK
 from mmsim.analysis.stored_plans import adopt_for_trace
 from mmsim.arrays import Floats
 from mmsim.errors import InputError
@@ -30,7 +30,7 @@ from mmsim.scenario.running import SimulationSettings
 from mmsim.scenario.sight import bodies_of
 from mmsim.scenario.venue import Venue
 from mmsim.simulation.assignment import Assignment
-from mmsim.simulation.monitor import Monitor
+from mmsim.simulation.links.tracker import LinkTracker
 from mmsim.trace.header import Header
 from mmsim.trace.reader import RecordedEvent, Trace, open_trace
 from mmsim.trace.room import check_room_for_trace
@@ -64,7 +64,7 @@ def what_if(
         with replacing(path) as draft, TraceWriter(draft, header) as writer:
             for replication in source.replications:
                 with writer.replication(replication) as recorder:
-                    _watch(source, replication, header, recorder)
+                    _track(source, replication, header, recorder)
         return analyze(path, start_s=start_s, end_s=end_s, users=users, replications=replications)
 
 
@@ -98,7 +98,7 @@ def _header(source: Trace, venue: Venue, plan: Plan, caveats: tuple[str, ...]) -
         settings=old.settings | {"events": events},
         venue=venue,
         plan=plan,
-        assumed_law=_assumed_law(old, plan),
+        assumed_distribution=_assumed_distribution(old, plan),
         step_s=step_s,
         steps=old.samples,
         record_every_steps=1,
@@ -109,19 +109,22 @@ def _header(source: Trace, venue: Venue, plan: Plan, caveats: tuple[str, ...]) -
     )
 
 
-def _assumed_law(old: Header, plan: Plan) -> Floats | None:
+def _assumed_distribution(old: Header, plan: Plan) -> Floats | None:
     """Known only if both plans assumed the same: no models of motion are rebuilt from a trace."""
-    if old.heading_law is None or plan.assumptions == old.plan.assumptions:
-        return old.assumed_law
-    return np.full_like(old.heading_law, np.nan)
+    if old.heading_distribution is None or plan.assumptions == old.plan.assumptions:
+        return old.assumed_distribution
+    return np.full_like(old.heading_distribution, np.nan)
 
 
-def _watch(source: Trace, replication: int, header: Header, recorder: ReplicationWriter) -> None:
+def _track(source: Trace, replication: int, header: Header, recorder: ReplicationWriter) -> None:
     venue, rows = header.venue, np.arange(len(header.venue.users))
     settings = SimulationSettings.parse(header.settings["simulation"]).model_copy(
         update={"step_s": header.step_s}
     )
-    monitor, assignment = Monitor(venue, rows, settings, False, recorder), Assignment.of(header.plan, venue)
+    tracker, assignment = (
+        LinkTracker(venue, rows, settings, False, recorder),
+        Assignment.of(header.plan, venue),
+    )
     events, down = _changes_to_the_world(source, replication), np.zeros(len(venue.sites), bool)
     for start, stop in pairwise(sorted({0, *events, header.steps})):
         for event in events.get(start, ()):
@@ -130,7 +133,7 @@ def _watch(source: Trace, replication: int, header: Header, recorder: Replicatio
                 down[venue.sites.row_of[event.subject]] = event.kind == "fail"
         for samples in in_blocks(range(start, stop), assignment.sites.size, LINK_SAMPLES_PER_BLOCK):
             poses, crowd_xy = source.poses(replication, samples), source.crowd(replication, samples)
-            monitor.observe(
+            tracker.observe(
                 samples.start, poses, bodies_of(venue, crowd_xy, [(rows, poses)]), assignment, down
             )
             recorder.poses(rows, samples.start, poses)

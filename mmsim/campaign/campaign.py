@@ -23,7 +23,7 @@ from mmsim.scenario.idle_keys import idle_in_a_run
 from mmsim.scenario.scenario import Scenario
 from mmsim.scenario.schema import ScenarioSettings
 from mmsim.scenario.source import ScenarioSource, read_toml
-from mmsim.simulation.changes import check_events
+from mmsim.simulation.processes.events import check_events
 from mmsim.version import __version__
 
 _LATER_KEYS = {"planner": ("solver",), "simulation": ("tolerance", "max_time_s")}

@@ -8,7 +8,7 @@ import time
 from concurrent.futures import CancelledError, Future
 from typing import Any
 
-from mmsim.campaign.job import Outcome, RunId, perform_batch
+from mmsim.campaign.job import FinishedRun, RunId, perform_batch
 from mmsim.errors import InputError
 
 _CONNECT_TIMEOUT_S = 10
@@ -36,8 +36,8 @@ class ClusterExecutor:
             self._counted_s = time.monotonic()
         return self._slots
 
-    def submit(self, batch: list[RunId]) -> Future[list[Outcome]]:
-        future: Future[list[Outcome]] = Future()
+    def submit(self, batch: list[RunId]) -> Future[list[FinishedRun]]:
+        future: Future[list[FinishedRun]] = Future()
         task = self._connected().submit(perform_batch, self._packed_job, batch, pure=False)
         self._flying.add(task)
         task.add_done_callback(lambda task: self._collect(task, future))
@@ -46,7 +46,7 @@ class ClusterExecutor:
     def close(self) -> None:
         self._client.close()
 
-    def _collect(self, task: Any, future: Future[list[Outcome]]) -> None:
+    def _collect(self, task: Any, future: Future[list[FinishedRun]]) -> None:
         from distributed import KilledWorker
 
         try:

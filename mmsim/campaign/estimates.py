@@ -32,7 +32,7 @@ def values_of(results: list[Result | None], metrics: Sequence[str], over: Over) 
     return np.array([list(map(row.get, metrics)) for row in rows], dtype=float)
 
 
-class Moments:
+class SampleMoments:
     """The count, mean and spread of each metric, gathered a page of runs at a time."""
 
     def __init__(self, metrics: Sequence[str]) -> None:
@@ -69,7 +69,7 @@ class Moments:
 
 def estimate_point(store: Store, point: Point, metrics: Sequence[str], over: Over) -> tuple[Estimates, int]:
     """Also returns how many of the point's runs failed."""
-    moments, failed = Moments(metrics), 0
+    moments, failed = SampleMoments(metrics), 0
     for runs in pages_of(point.runs):
         page = store.page(point.fingerprint, runs)
         moments.add(values_of(page, metrics, over))

@@ -35,7 +35,7 @@ class RunId(NamedTuple):
     run: int
 
 
-class Outcome(NamedTuple):
+class FinishedRun(NamedTuple):
     run: RunId
     result: Result
     trace: bytes | None = None
@@ -63,7 +63,7 @@ class Job:
         in_order = dict(sorted(overrides.items(), key=lambda override: override[0].count(".")))
         return _off_the_clock(build_scenario(self.source, in_order))
 
-    def perform(self, run: RunId) -> Outcome:
+    def perform(self, run: RunId) -> FinishedRun:
         started_s, trace = time.monotonic(), None
         try:
             scenario = self.scenario(*run)
@@ -76,10 +76,10 @@ class Job:
                 result |= measured
         except Exception as error:
             result = self.failure(run, _reason(error)).result
-        return Outcome(run, result, trace, time.monotonic() - started_s)
+        return FinishedRun(run, result, trace, time.monotonic() - started_s)
 
-    def failure(self, run: RunId, reason: str) -> Outcome:
-        return Outcome(run, {"seed": self.seed(run.run), "status": "failed", "error": reason})
+    def failure(self, run: RunId, reason: str) -> FinishedRun:
+        return FinishedRun(run, {"seed": self.seed(run.run), "status": "failed", "error": reason})
 
     def keeps_trace(self, result: Result) -> bool:
         return self.settings.keep_traces in ("all", result.get("verdict"))
@@ -103,7 +103,7 @@ class Job:
             return measured, path.read_bytes() if self.keeps_trace(measured) else None
 
 
-def perform_batch(packed_job: bytes, batch: list[RunId]) -> list[Outcome]:
+def perform_batch(packed_job: bytes, batch: list[RunId]) -> list[FinishedRun]:
     """What a worker is asked to do, wherever it is."""
     job = _unpack(packed_job)
     return [job.perform(run) for run in batch]

@@ -7,7 +7,7 @@ import shutil
 from concurrent.futures import Future
 from pathlib import Path
 
-from mmsim.campaign.job import Outcome, RunId, perform_batch
+from mmsim.campaign.job import FinishedRun, RunId, perform_batch
 from mmsim.pool import Pool
 
 # The workers fill the cores already.
@@ -20,14 +20,14 @@ class LocalExecutor:
         environment = {name: os.environ.get(name, "1") for name in _THREAD_COUNTS}
         # Traces in the making then lie where the next start clears them away, should this one be killed.
         environment["TMPDIR"] = str(self._scratch)
-        self._pool: Pool[list[RunId], list[Outcome]] = Pool(
+        self._pool: Pool[list[RunId], list[FinishedRun]] = Pool(
             lambda batch, report_share: perform_batch(packed_job, batch), workers, environment
         )
 
     def slots(self) -> int:
         return self._slots
 
-    def submit(self, batch: list[RunId]) -> Future[list[Outcome]]:
+    def submit(self, batch: list[RunId]) -> Future[list[FinishedRun]]:
         self._scratch.mkdir(exist_ok=True)
         return self._pool.submit(batch)
 

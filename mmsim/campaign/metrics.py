@@ -7,7 +7,7 @@ from statistics import fmean
 from typing import TYPE_CHECKING, Any
 
 from mmsim.errors import InputError, suggest
-from mmsim.planner.table import COVERAGE_TOLERANCE
+from mmsim.planner.table.coverage_table import COVERAGE_TOLERANCE
 
 if TYPE_CHECKING:
     from mmsim.analysis.records import Results

@@ -12,7 +12,7 @@ from mmsim.campaign import folder as files
 from mmsim.campaign.campaign import Campaign, read_campaign
 from mmsim.campaign.cluster import ClusterExecutor
 from mmsim.campaign.dispatch import Executor, perform_runs
-from mmsim.campaign.job import Outcome, RunId
+from mmsim.campaign.job import FinishedRun, RunId
 from mmsim.campaign.local import LocalExecutor
 from mmsim.campaign.manifest import check_continues
 from mmsim.campaign.pictures import write_pictures
@@ -157,7 +157,7 @@ class _Sitting:
             return False
         return "trace" in result or not self._job.keeps_trace(result)
 
-    def _kept(self, outcome: Outcome) -> tuple[str, int, Result]:
+    def _kept(self, outcome: FinishedRun) -> tuple[str, int, Result]:
         """The trace is on disk before the row that names it."""
         point, run, result = self._manifest.points[outcome.run.point], outcome.run.run, outcome.result
         if outcome.trace is not None:

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from mmsim.arrays import Floats
-from mmsim.campaign.estimates import Moments, estimate_point, values_of
+from mmsim.campaign.estimates import SampleMoments, estimate_point, values_of
 from mmsim.campaign.manifest import Manifest, Point
 from mmsim.campaign.points import canonical, cell, run_name, swept_keys
 from mmsim.campaign.schema import Over
@@ -62,7 +62,7 @@ def difference_rows(store: Store, manifest: Manifest, over: Over) -> Rows:
 
     def rows() -> Iterator[list[Any]]:
         for number, baseline, key in _comparisons(manifest):
-            moments = Moments(metrics)
+            moments = SampleMoments(metrics)
             for runs in pages_of(min(points[number].runs, points[baseline].runs)):
                 moments.add(page(number, runs) - page(baseline, runs))
             estimates = moments.of_differences()

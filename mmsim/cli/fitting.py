@@ -20,7 +20,7 @@ def fit(
         Path | None, Option("--output", "-o", metavar="FILE", help="Draw the fit as PNG, SVG or PDF.")
     ] = None,
     pooled: Annotated[
-        bool, Option("--pooled", help="Fit one law to all, without the spread between people.")
+        bool, Option("--pooled", help="Fit one distribution to all, without the spread between people.")
     ] = False,
     seed: Annotated[int, Option(min=0, metavar="N", help="For choosing who is left out of each fit.")] = 0,
     force: options.Force = False,

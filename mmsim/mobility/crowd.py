@@ -3,7 +3,7 @@
 Each walks straight from wall to wall and leaves a wall by the cosine law, which keeps places uniform and
 directions isotropic at all times. Of B walkers, each is present for a leg with the probability that gives
 the density. A zone that holds m people on average is then empty with probability (1 - m/B)^B, which is
-the Poisson exp(-m) to within 0.3/B. One long run therefore sees the same law as many short ones.
+the Poisson exp(-m) to within 0.3/B. One long run therefore sees the same distribution as many short ones.
 """
 
 from __future__ import annotations

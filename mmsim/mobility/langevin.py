@@ -1,4 +1,4 @@
-"""Smooth turning: second-order Langevin motion, whose long-run law is set by its potential.
+"""Smooth turning: second-order Langevin motion, whose stationary distribution is set by its potential.
 
 With x the angle from the centre, v its rate, s the RMS rate, T the turn time and p the wanted density,
 
@@ -43,7 +43,7 @@ class Well(NamedTuple):
 class LangevinTurner:
     """Integrates the motion of a group by the BAOAB splitting of Leimkuhler and Matthews.
 
-    For a normal law it keeps the long-run law exactly. Steps too long for a person's motion are divided.
+    It keeps a normal stationary distribution exactly. Steps too long for a person's motion are divided.
     """
 
     def __init__(self, model: SmoothModel, people: People, wells: list[Well], at_step: int) -> None:

@@ -64,11 +64,11 @@ class Motion:
         return any(part.is_recorded for part in (self.orientation, self.walk) if part is not None)
 
     def start(self, people: People, at_step: int = 0) -> Mover:
-        """Set people moving, already in their long-run law, with ``at_step`` as their first step."""
+        """Set people moving from their stationary distribution, with ``at_step`` as their first step."""
         return Mover(self, people, at_step)
 
     def sample(self, people: People, count: int) -> Poses:
-        """Independent poses from the long-run law, given presence: arrays of shape (people, count)."""
+        """Independent poses from the stationary distribution, given presence: shape (people, count)."""
         if isinstance(self.walk, LoopedWalk):
             return self._sample_at(people, self.walk, self.walk.steps_while_present(people, count))
         heading_deg = self.turning.sample(_centred(self, people), count)
@@ -85,7 +85,7 @@ class Motion:
         return float(self.walk.share_present(people).min()) if isinstance(self.walk, LoopedWalk) else 1.0
 
     def heading_cdf(self, people: People, edges_deg: Floats) -> Floats | None:
-        """P(heading mod 360 < edge) for edges of shape (people, E), or None without an exact law."""
+        """P(heading mod 360 < edge) for edges of shape (people, E), or None without an exact distribution."""
         if _centre_moves(self):
             return None
         return self.turning.heading_cdf(_centred(self, people), edges_deg)
@@ -129,7 +129,7 @@ class Mover:
         return _poses(self._motion, self._turner.advance(steps), places, tilt_deg)
 
     def turn_to(self, orientation: OrientationModel, facing_deg: Floats) -> None:
-        """From the next step, headings follow the long-run law of another model. The walk goes on."""
+        """From the next step, headings follow another model's stationary distribution. The walk goes on."""
         self._motion = replace(self._motion, orientation=orientation)
         people = replace(self._people, facing_deg=facing_deg)
         self._turner = self._motion.turning.start(_centred(self._motion, people), self._step)

@@ -1,4 +1,4 @@
-"""What every orientation model offers: a way to advance in time and a way to draw from its long-run law."""
+"""What every orientation model offers: to advance in time, and to draw from its stationary distribution."""
 
 from __future__ import annotations
 
@@ -51,12 +51,12 @@ class OrientationModel(Model):
     def turn(self, rng: np.random.Generator, step_s: float) -> Iterator[ArrayLike]:
         """Yield one person's angle from the centre in degrees, a step or an array of steps at a time.
 
-        It never ends, and its first angle already follows the long-run law.
+        It never ends, and its first angle already follows the stationary distribution.
         """
         raise self._fault("has no turn()", "Define turn(self, rng, step_s), which yields angles in degrees.")
 
     def draw(self, rng: np.random.Generator, count: int) -> ArrayLike:
-        """Independent angles from the centre in degrees, drawn from the long-run law."""
+        """Independent angles from the centre in degrees, drawn from the stationary distribution."""
         raise self._fault("has no draw()", "Define draw(self, rng, count), which returns angles in degrees.")
 
     def cumulative(self, angle_deg: Floats) -> Floats | None:
@@ -78,7 +78,7 @@ class OrientationModel(Model):
         return _YieldedTurner(self, people.facing_deg, [self.turn(rng, people.step_s) for rng in rngs])
 
     def sample(self, people: People, count: int) -> Floats:
-        """Independent headings from the long-run law, shape (people, count)."""
+        """Independent headings from the stationary distribution, shape (people, count)."""
         heading_deg = np.empty((len(people), count))
         for row, rng in enumerate(people.generators("draw")):
             angles_deg = self.checked(self.draw(rng, count), "draw")
@@ -96,7 +96,7 @@ class OrientationModel(Model):
         return self
 
     def heading_cdf(self, people: People, edges_deg: Floats) -> Floats | None:
-        """P(heading mod 360 < edge) for edges of shape (people, E), or None without an exact law."""
+        """P(heading mod 360 < edge) for edges of shape (people, E), or None without an exact distribution."""
         angle_deg = np.column_stack([np.zeros(len(people)), edges_deg]) - people.facing_deg[:, None]
         turns = np.floor(angle_deg / 360.0 + 0.5)
         shares = self.cumulative(angle_deg - 360.0 * turns)

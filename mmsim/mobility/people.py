@@ -12,10 +12,10 @@ from mmsim.arrays import Bools, Floats, Ints, Texts
 from mmsim.floor.floor import Floor
 from mmsim.streams import Streams
 
-States = NDArray[np.uint64]  # of the generators that kernels use, shape (generators, 4)
+GeneratorStates = NDArray[np.uint64]  # of the generators that kernels use, shape (generators, 4)
 
 
-def fresh_states(rng: np.random.Generator, count: int) -> States:
+def fresh_states(rng: np.random.Generator, count: int) -> GeneratorStates:
     return rng.integers(2**64, size=(count, 4), dtype=np.uint64)
 
 
@@ -45,7 +45,7 @@ class People:
         streams = self.streams.child(*purpose)
         return (streams.child(name).generator() for name in self.id.tolist())
 
-    def states(self, *purpose: str | int) -> States:
+    def states(self, *purpose: str | int) -> GeneratorStates:
         """The same for compiled code: the state of each person's generator."""
         return self.streams.child(*purpose).states(self.id.tolist())
 

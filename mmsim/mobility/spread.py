@@ -23,7 +23,7 @@ _WIDTH_LIMIT = 3.0
 class VariedModel(OrientationModel):
     """A model whose parameters differ from person to person.
 
-    A simulated person draws them once in each replication. The long-run law is that of a place whose
+    A simulated person draws them once in each replication. The distribution is that of a place whose
     occupant is unknown: the average over people.
     """
 

@@ -1,4 +1,4 @@
-"""What every walk model offers: a way to advance in time and a way to draw from its long-run law."""
+"""What every walk model offers: to advance in time, and to draw from its stationary distribution."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ class WalkModel(Model):
 
     @abstractmethod
     def sample(self, people: People, count: int) -> Places:
-        """Independent places from the long-run law, given that the person is present."""
+        """Independent places from the stationary distribution, given that the person is present."""
 
     def period_steps(self, people: People) -> Ints | None:
         """After how many steps each person's walk repeats. None if it is random."""

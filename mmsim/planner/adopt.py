@@ -14,8 +14,7 @@ from mmsim.arrays import Ints
 from mmsim.errors import InputError
 from mmsim.files.inputs import InputFile
 from mmsim.files.text import decode
-from mmsim.planner.plan import OwnKey, Plan, PlannedUser
-from mmsim.planner.plan_file import parse_plan
+from mmsim.planner.plan import OwnKey, Plan, PlannedUser, parse_plan
 from mmsim.planner.planning import make_plan
 from mmsim.scenario.idle_keys import idle_with_a_given_plan
 from mmsim.scenario.installed import read_installed, with_access_points

@@ -1,10 +1,10 @@
-"""The last look at a solution before it becomes a plan. A failure here is a fault of the program."""
+"""The last check of a solution before it becomes a plan. A failure here is a fault of the program."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from mmsim.planner.problem import Outcome, Problem, meets
+from mmsim.planner.table.problem import Outcome, Problem, meets
 
 
 def check_outcome(problem: Problem, outcome: Outcome, max_aps: int | None = None) -> None:

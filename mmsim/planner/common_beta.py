@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from mmsim.planner.certify import Certificate
 from mmsim.planner.clock import Clock
-from mmsim.planner.problem import Outcome, Problem, Solver, gravest_stop, meets
-from mmsim.planner.table import Solution, Status
+from mmsim.planner.table.certification import Certificate
+from mmsim.planner.table.coverage_table import Solution, Status
+from mmsim.planner.table.problem import Outcome, Problem, Solver, gravest_stop, meets
 
 _BISECT_TO = 1e-3
 _STEP = 1e-6  # the answer is proven when this much more is out of reach
@@ -20,7 +20,7 @@ _MOST_PROBES = 40
 def solve_common_beta(
     problem: Problem, solve: Solver, max_aps: int, confidence: float, clock: Clock
 ) -> Outcome:
-    """``confidence`` is 0 unless some laws are sampled and the result is to be certified."""
+    """``confidence`` is 0 unless some distributions are sampled and the result is to be certified."""
     solve = partial(solve, true_bound=0.0)  # each probe's bound is for another beta
     search = _Search(problem, solve, max_aps)
     search.run(clock.part(0.7 if confidence else 0.95))

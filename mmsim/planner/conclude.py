@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from mmsim.arrays import Ints
+from mmsim.arrays import Floats, Ints
 from mmsim.errors import counted
 from mmsim.planner.assumptions import assumptions_of, motion_conditions, venue_conditions
-from mmsim.planner.beams import Beams, padded
 from mmsim.planner.clock import Clock
-from mmsim.planner.cohorts import aimed_beta, true_cohort
-from mmsim.planner.describe import describe
-from mmsim.planner.measure import Coverage, measure
-from mmsim.planner.plan import Plan
-from mmsim.planner.problem import Outcome, Problem, meets
-from mmsim.planner.shortfalls import Shortfalls
-from mmsim.planner.suggest import suggest_site
+from mmsim.planner.explain.shortfalls import Shortfalls
+from mmsim.planner.explain.suggested_site import suggest_site
+from mmsim.planner.plan import Plan, PlannedAccessPoint, PlannedUser, Shortfall
+from mmsim.planner.table.beams import Beams, padded
+from mmsim.planner.table.coverage_table import CoverageTable, Solution
+from mmsim.planner.table.groups import true_group
+from mmsim.planner.table.measure import Coverage, measure
+from mmsim.planner.table.problem import Outcome, Problem, meets
+from mmsim.planner.table.sampling import aimed_beta
 from mmsim.scenario.scenario import Scenario
 
 _SAMPLES_FOR_COVERAGE = 10_000
@@ -37,11 +39,86 @@ def conclude(scenario: Scenario, problem: Problem, outcome: Outcome, clock: Cloc
     else:
         best_coverage = _true_coverage(scenario, problem.beams, short.rows, None, clock).share
     # Two sets of samples may disagree a little, but the best is no less than what the user has.
-    has = coverage.share if _has_one_law(problem) or problem.scheme != "stochastic" else outcome.assured
+    has = (
+        coverage.share
+        if _has_one_distribution(problem) or problem.scheme != "stochastic"
+        else outcome.assured
+    )
     shortfalls = short.explained(np.clip(best_coverage, has, 1))
     choices_deg = scenario.settings.access_points.boresight_choices_deg
     suggestion = suggest_site(scenario.venue, short.for_want_of_a_site(), choices_deg)
     return describe(problem, outcome, coverage.share, shortfalls, suggested_site=suggestion, **basis)
+
+
+def describe(
+    problem: Problem, outcome: Outcome, coverage: Floats, shortfalls: Mapping[int, Shortfall], **more: Any
+) -> Plan:
+    solution = outcome.solution
+    cost = float(problem.table.cost[problem.beams.site[solution.open_options]].sum())
+    bound = solution.lower_bound
+    has_gap = (
+        solution.status in ("optimal", "feasible") and outcome.common_beta is None and (bound or not cost)
+    )
+    return Plan(
+        status=solution.status,
+        ap_count=len(solution.open_options),
+        lower_bound=fewest_aps(problem.table, bound),
+        scheme=problem.scheme,
+        stop_reason=solution.stop_reason,
+        cost=cost,
+        cost_bound=float(bound) if math.isfinite(bound) else None,
+        gap=(max(1 - bound / cost, 0.0) if cost else 0.0) if has_gap else None,
+        users_served=int((problem.planned & meets(outcome.assured, problem.targets)).sum()),
+        common_beta=outcome.common_beta,
+        access_points=_access_points(problem, solution),
+        users=_users(problem, outcome, coverage, shortfalls),
+        **more,
+    )
+
+
+def fewest_aps(table: CoverageTable, cost_bound: float) -> int:
+    """The installed APs, and as many more as it takes to reach the bound at the dearest sites."""
+    dearest_first = np.sort(table.cost[np.unique(table.option_site)])[::-1]
+    spent = np.concatenate([[0.0], np.cumsum(dearest_first)])
+    more = np.searchsorted(spent, cost_bound * (1 - 1e-9)) if math.isfinite(cost_bound) else 0
+    return int(table.installed.sum() + more)
+
+
+def _access_points(problem: Problem, solution: Solution) -> list[PlannedAccessPoint]:
+    beams, sites = problem.beams, problem.beams.venue.sites
+    load = np.bincount(np.concatenate(solution.links).astype(int), minlength=len(beams))
+    return [
+        PlannedAccessPoint(
+            id=str(sites.id[site]),
+            x_m=float(sites.x_m[site]),
+            y_m=float(sites.y_m[site]),
+            height_m=float(sites.height_m[site]),
+            boresight_deg=float(beams.boresight_deg[beam]),
+            load=int(load[beam]),
+        )
+        for beam, site in sorted(zip(solution.open_options, beams.site[solution.open_options], strict=True))
+    ]
+
+
+def _users(
+    problem: Problem, outcome: Outcome, coverage: Floats, shortfalls: Mapping[int, Shortfall]
+) -> list[PlannedUser]:
+    users = problem.beams.venue.users
+    ap_ids = problem.beams.venue.sites.id[problem.beams.site].tolist()
+    assured = np.clip(outcome.assured, 0, 1)
+    return [
+        PlannedUser(
+            id=name,
+            x_m=float(users.x_m[row]),
+            y_m=float(users.y_m[row]),
+            beta=float(users.beta[row]),
+            coverage=float(coverage[row]),
+            access_points=[ap_ids[beam] for beam in sorted(outcome.solution.links[row])],
+            assured_coverage=float(assured[row]) if problem.scheme == "stochastic" else None,
+            shortfall=shortfalls.get(row),
+        )
+        for row, name in enumerate(users.id.tolist())
+    ]
 
 
 def _basis(scenario: Scenario, problem: Problem, outcome: Outcome, coverage: Coverage) -> dict[str, Any]:
@@ -82,12 +159,12 @@ def _overfitted(problem: Problem, outcome: Outcome, coverage: Coverage) -> Itera
             )
 
 
-def _has_one_law(problem: Problem) -> bool:
-    return all(len(cohort.all_laws) == 1 for cohort in problem.cohorts)
+def _has_one_distribution(problem: Problem) -> bool:
+    return all(len(group.all_distributions) == 1 for group in problem.groups)
 
 
 def _coverage(scenario: Scenario, problem: Problem, outcome: Outcome, clock: Clock) -> Coverage:
-    if problem.scheme == "stochastic" and _has_one_law(problem) and not problem.is_sampled:
+    if problem.scheme == "stochastic" and _has_one_distribution(problem) and not problem.is_sampled:
         return Coverage(outcome.assured, problem.samples)
     planned = np.flatnonzero(problem.planned)
     measured = _true_coverage(scenario, problem.beams, planned, outcome.solution.links, clock)
@@ -102,16 +179,16 @@ def _coverage(scenario: Scenario, problem: Problem, outcome: Outcome, clock: Clo
 def _true_coverage(
     scenario: Scenario, beams: Beams, rows: Ints, links: Sequence[Ints] | None, clock: Clock
 ) -> Coverage:
-    """Of these users under their own laws, with their links or else with every beam. Others get 0."""
+    """Of these users as they really move, with their links or else with every beam. Others get 0."""
     share, samples = np.zeros(len(scenario.venue.users)), np.full(len(scenario.venue.users), np.inf)
     for group, turn in clock.in_turn(scenario.groups):
         if not len(members := np.flatnonzero(np.isin(group.rows, rows))):
             continue
         users = group.rows[members]
-        cohort = true_cohort(scenario, group, _SAMPLES_FOR_BEST if links is None else _SAMPLES_FOR_COVERAGE)
+        truth = true_group(scenario, group, _SAMPLES_FOR_BEST if links is None else _SAMPLES_FOR_COVERAGE)
         if links is None:
-            chosen = beams.within_reach(users, cohort.circles_m[members], cohort.by_heading)
+            chosen = beams.within_reach(users, truth.circles_m[members], truth.by_heading)
         else:
             chosen = padded([links[row] for row in users])
-        share[users], samples[users] = measure(beams, cohort, cohort.laws[0], members, chosen, turn)
+        share[users], samples[users] = measure(beams, truth, truth.distributions[0], members, chosen, turn)
     return Coverage(share, samples)

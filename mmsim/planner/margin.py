@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from mmsim.planner.clock import Clock
-from mmsim.planner.problem import Outcome, Problem, gravest_stop, meets
-from mmsim.planner.table import Status
+from mmsim.planner.table.coverage_table import Status
+from mmsim.planner.table.problem import Outcome, Problem, gravest_stop, meets
 
 _SHARE_OF_TIME = 2 / 3  # the rest is kept for a plan without the margin
 

@@ -1,12 +1,18 @@
-"""A plan: the APs to install and each user's links. Its JSON form is ``plan.json``."""
+"""A plan: the APs to install and each user's links, and its file ``plan.json``."""
 
+import json
 from collections import Counter
+from os import PathLike
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from mmsim.errors import InputError, suggest
-from mmsim.planner.table import Status, StopReason
+from mmsim.errors import InputError, refuse_newer_format, suggest
+from mmsim.files.inputs import InputFile
+from mmsim.files.outputs import replacing
+from mmsim.files.text import decode
+from mmsim.planner.table.coverage_table import Status, StopReason
 from mmsim.scenario.planning import Scheme
 from mmsim.settings import Settings
 
@@ -19,12 +25,12 @@ OwnKey = Literal["max_users", "beamwidth_deg", "min_elevation_deg", "main_gain_d
 Probability = Annotated[float, Field(ge=0, le=1)]
 
 
-class _Record(Settings):
+class _PlanPart(Settings):
     # Later releases may add keys.
     model_config = ConfigDict(extra="ignore")
 
 
-class PlannedAccessPoint(_Record):
+class PlannedAccessPoint(_PlanPart):
     id: str
     x_m: float
     y_m: float
@@ -36,7 +42,7 @@ class PlannedAccessPoint(_Record):
     )
 
 
-class Shortfall(_Record):
+class Shortfall(_PlanPart):
     """Why a user is left below beta."""
 
     cause: Cause
@@ -44,18 +50,20 @@ class Shortfall(_Record):
     explanation: str
 
 
-class PlannedUser(_Record):
+class PlannedUser(_PlanPart):
     id: str
     x_m: float
     y_m: float
     beta: Probability
-    coverage: Probability  # the probability of line of sight under the scenario's law, whatever the scheme
+    coverage: (
+        Probability  # the probability of line of sight under the scenario's distribution, whatever the scheme
+    )
     access_points: list[str]
     assured_coverage: Probability | None = None  # after allowing for sampling, robust_to and share_of_people
     shortfall: Shortfall | None = None
 
 
-class SuggestedSite(_Record):
+class SuggestedSite(_PlanPart):
     """Where one more candidate site would do most for the users left short."""
 
     x_m: float
@@ -66,14 +74,14 @@ class SuggestedSite(_Record):
     coverage_gained: float  # summed over them, and counted up to each one's beta
 
 
-class Assumption(_Record):
+class Assumption(_PlanPart):
     """How a group was taken to turn when the plan was made."""
 
     orientation: dict[str, Any]  # the model's keys, or its name and a digest if it may need files
     facing_deg: dict[str, float]  # by user
 
 
-class Plan(_Record):
+class Plan(_PlanPart):
     """The APs to install, each user's links and coverage, and what is proven about them."""
 
     format_version: int = PLAN_FORMAT_VERSION
@@ -96,7 +104,9 @@ class Plan(_Record):
     suggested_site: SuggestedSite | None = None
     access_points: list[PlannedAccessPoint]
     users: list[PlannedUser]
-    assumptions: list[Assumption] = Field([], description="The laws of turning that it was made for.")
+    assumptions: list[Assumption] = Field(
+        [], description="The distributions of turning that it was made for."
+    )
     conditions: dict[str, str] = Field(
         {}, description="Digests of the walls, devices and more that it is for."
     )
@@ -121,3 +131,37 @@ def _refuse_repeats(ids: list[str], place: str) -> None:
     if len(set(ids)) < len(ids):
         repeated = Counter(ids).most_common(1)[0][0]
         raise InputError(f"'{repeated}' is listed more than once", place=place, cure="List each id once.")
+
+
+def write_plan(plan: Plan, path: str | PathLike[str]) -> None:
+    with replacing(Path(path)) as temporary:
+        temporary.write_text(plan.model_dump_json(indent=2) + "\n", encoding="utf-8", newline="\n")
+
+
+def read_plan(path: str | PathLike[str]) -> Plan:
+    return parse_plan(InputFile.read(path))
+
+
+def parse_plan(file: InputFile) -> Plan:
+    """The plan in a ``plan.json``, or in the JSON results of a run."""
+    keys = _parse_json(file)
+    if isinstance(keys, dict) and isinstance(keys.get("plan"), dict):
+        keys = keys["plan"]
+    if not isinstance(keys, dict) or not {"format_version", "access_points"} & keys.keys():
+        raise InputError("this is not a plan", file=file.name, cure="Name a plan.json that mmsim wrote.")
+    refuse_newer_format(
+        keys.get("format_version"), PLAN_FORMAT_VERSION, file=file.name, place="format_version"
+    )
+    return Plan.parse(keys, file=file.name)
+
+
+def _parse_json(file: InputFile) -> object:
+    text = decode(file)
+    cure = "Mend it, or make the plan again."
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        place = f"line {error.lineno}"
+        raise InputError(f"not valid JSON ({error.msg})", file=file.name, place=place, cure=cure) from None
+    except (RecursionError, ValueError):
+        raise InputError("too deeply nested, or a number too long", file=file.name, cure=cure) from None

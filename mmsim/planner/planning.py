@@ -13,22 +13,20 @@ import numpy as np
 
 from mmsim.errors import InputError
 from mmsim.files.outputs import replacing
-from mmsim.planner.beams import Beams
-from mmsim.planner.certify import solve_certified
 from mmsim.planner.check import check_outcome
 from mmsim.planner.clock import Clock
-from mmsim.planner.cohorts import planned_cohort
 from mmsim.planner.common_beta import solve_common_beta
-from mmsim.planner.conclude import conclude
-from mmsim.planner.describe import fewest_aps
-from mmsim.planner.laws import Cohort
+from mmsim.planner.conclude import conclude, fewest_aps
 from mmsim.planner.margin import solve_with_margin, with_margin
 from mmsim.planner.plan import Plan
-from mmsim.planner.problem import Outcome, Problem, Solver
 from mmsim.planner.solve.options import SolveOptions
 from mmsim.planner.solve.solve import check_solver, solve, write_programme
-from mmsim.planner.table import CoverageTable, Solution
-from mmsim.planner.table_size import check_table_size, links_to_tabulate
+from mmsim.planner.table.beams import Beams
+from mmsim.planner.table.certification import solve_certified
+from mmsim.planner.table.coverage_table import CoverageTable, Solution
+from mmsim.planner.table.groups import PlannedGroup, planned_group
+from mmsim.planner.table.problem import Outcome, Problem, Solver
+from mmsim.planner.table.size import check_table_size, links_to_tabulate
 from mmsim.scenario.scenario import Scenario
 
 Progress = Callable[[int, int], None]  # the plan's ap_count and lower_bound so far
@@ -94,10 +92,10 @@ def export_programme(scenario: Scenario, file: Path) -> None:
 def check_plannable(scenario: Scenario) -> None:
     """Raise the InputError that planning would, without sampling or solving."""
     with _blaming(scenario):
-        beams, cohorts = _ingredients(scenario)
-        check_table_size(beams, cohorts)
-        for cohort in cohorts:
-            links_to_tabulate(beams, cohort)
+        beams, groups = _ingredients(scenario)
+        check_table_size(beams, groups)
+        for group in groups:
+            links_to_tabulate(beams, group)
 
 
 def build_problem(scenario: Scenario, clock: Clock) -> Problem:
@@ -115,7 +113,7 @@ def _blaming(scenario: Scenario) -> Iterator[None]:
         raise error.within(file=scenario.file) from None
 
 
-def _ingredients(scenario: Scenario) -> tuple[Beams, list[Cohort]]:
+def _ingredients(scenario: Scenario) -> tuple[Beams, list[PlannedGroup]]:
     venue, settings = scenario.venue, scenario.settings
     check_solver(_options(scenario))
     installed = int(venue.sites.installed.sum())
@@ -123,17 +121,17 @@ def _ingredients(scenario: Scenario) -> tuple[Beams, list[Cohort]]:
         cause = f"the budget counts installed APs too, and {installed} are installed"
         raise InputError(cause, place="planner.max_aps", cure=f"Allow at least {installed}.")
     beams = Beams.of(venue, ~venue.sites.forbidden, settings.access_points.boresight_choices_deg)
-    cohorts = [planned_cohort(scenario, group) for group in scenario.groups if group.settings.expected]
-    if settings.planner.share_of_people is not None and not any(cohort.personas for cohort in cohorts):
+    groups = [planned_group(scenario, each) for each in scenario.groups if each.settings.expected]
+    if settings.planner.share_of_people is not None and not any(group.personas for group in groups):
         cure = "Use replay, or a model with a spread between people as mmsim fit prints it."
         raise InputError("all people turn alike in this scenario", place="planner.share_of_people", cure=cure)
-    return beams, cohorts
+    return beams, groups
 
 
 def _solve(scenario: Scenario, progress: Progress | None, problem: Problem, clock: Clock) -> Outcome:
     settings, solver = scenario.settings.planner, _solver(scenario, progress)
     confidence = settings.confidence if problem.is_sampled and problem.scheme == "stochastic" else 0.0
-    if settings.maximize == "beta" and settings.max_aps is not None and problem.cohorts:
+    if settings.maximize == "beta" and settings.max_aps is not None and problem.groups:
         return solve_common_beta(problem, solver, settings.max_aps, confidence, clock)
     if confidence:
         return solve_certified(problem, solver, confidence, clock)

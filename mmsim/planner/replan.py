@@ -9,18 +9,18 @@ import numpy as np
 
 from mmsim.arrays import Bools, Floats, Ints
 from mmsim.mobility.people import Poses
-from mmsim.planner.beams import Beams, take
 from mmsim.planner.check import check_outcome
 from mmsim.planner.clock import Clock
-from mmsim.planner.cohorts import observed_cohort
-from mmsim.planner.describe import describe
-from mmsim.planner.laws import count_present
+from mmsim.planner.conclude import describe
+from mmsim.planner.explain.shortfalls import Shortfalls
 from mmsim.planner.plan import Plan
-from mmsim.planner.problem import Outcome, Problem, meets
-from mmsim.planner.shortfalls import Shortfalls
 from mmsim.planner.solve.options import SolveOptions
 from mmsim.planner.solve.solve import solve
-from mmsim.planner.table import CoverageTable, Solution, Status
+from mmsim.planner.table.beams import Beams, take
+from mmsim.planner.table.coverage_table import CoverageTable, Solution, Status
+from mmsim.planner.table.distributions import count_present
+from mmsim.planner.table.groups import observed_group
+from mmsim.planner.table.problem import Outcome, Problem, meets
 from mmsim.radio.angles import wrap_deg
 from mmsim.scenario.sight import bodies_of
 from mmsim.scenario.venue import Venue
@@ -169,12 +169,12 @@ def _starting_point(
 def _observed_problem(
     beams: Beams, observed: Sequence[tuple[Ints, Poses]], crowd_xy: tuple[Floats, Floats] | None
 ) -> Problem:
-    venue, cohorts = beams.venue, []
+    venue, groups = beams.venue, []
     bodies = bodies_of(venue, crowd_xy, observed)
     for rows, poses in observed:
         if len(seen := np.flatnonzero(count_present(poses))):
-            cohorts.append(observed_cohort(venue, rows[seen], take(poses, seen), bodies))
-    return Problem.build(beams, cohorts, "stochastic", venue.users.beta, Clock())
+            groups.append(observed_group(venue, rows[seen], take(poses, seen), bodies))
+    return Problem.build(beams, groups, "stochastic", venue.users.beta, Clock())
 
 
 def _room_left(problem: Problem, kept: Sequence[Ints], redeploy: bool) -> CoverageTable:

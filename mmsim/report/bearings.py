@@ -27,13 +27,13 @@ _MOST_REPLICATIONS = 40
 
 @dataclass(eq=False)
 class Bearings:
-    """Of one user, counted in looks at the times when the user was present."""
+    """Of one user, counted in samples at the times when the user was present."""
 
     row: int
-    looks: int = 0
+    samples: int = 0
     clear: Ints = field(default_factory=lambda: np.zeros(PETALS, int))  # by heading
     out: Ints = field(default_factory=lambda: np.zeros(PETALS, int))
-    # By site and cell of heading: the looks at which that heading would have had the AP in the beam.
+    # By site and cell of heading: the samples at which that heading would have had the AP in the beam.
     arcs: dict[int, Ints] = field(default_factory=lambda: defaultdict(lambda: np.zeros(CELLS, int)))
 
 
@@ -67,9 +67,9 @@ def _add_arcs(
     subject: Subject, bearings: Bearings, assignment: Assignment, poses: Poses | None, counts: Bools
 ) -> None:
     sites = assignment.sites[bearings.row]
-    sites, looks = sites[sites != NO_SITE], int(counts.sum())
-    bearings.looks += looks
-    if not looks:
+    sites, seen = sites[sites != NO_SITE], int(counts.sum())
+    bearings.samples += seen
+    if not seen:
         return
     x_m, y_m = _places(subject, bearings.row, poses, counts)
     user, boresight_deg = np.array([[bearings.row]]), assignment.boresight_deg[sites, None]
@@ -78,11 +78,11 @@ def _add_arcs(
     link = np.nonzero(is_open)[0]
     arcs = arcs_over_cells(link, links.centre_deg[is_open], links.half_width_deg[is_open], len(sites))
     for site, cells in zip(sites.tolist(), arcs, strict=True):
-        bearings.arcs[site] += cells * (looks // len(x_m))
+        bearings.arcs[site] += cells * (seen // len(x_m))
 
 
 def _places(subject: Subject, row: int, poses: Poses | None, counts: Bools) -> tuple[Floats, Floats]:
-    """At each look, or just once if nobody walks."""
+    """At each sample, or just once if nobody walks."""
     if poses is None or poses.x_m is None or poses.y_m is None:
         return subject.venue.users.x_m[[row]], subject.venue.users.y_m[[row]]
     return poses.x_m[row, counts], poses.y_m[row, counts]

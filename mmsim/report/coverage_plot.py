@@ -24,12 +24,12 @@ def draw_coverage(subject: Subject, ax: Axes) -> None:
     rank = np.arange(1, len(order) + 1)
     size_pt = float(np.clip(55 / np.sqrt(len(order)), 1.3, 6.5))
     is_many = len(order) > style.MOST_VECTOR_MARKS
-    looks: style.Looks = {"marker": "_", "color": style.INK, "linestyle": "none"}
-    sizes: style.Looks = {"markersize": (1 if is_many else 2) * size_pt, "markeredgewidth": size_pt / 5}
-    ax.plot(rank, planned, zorder=3, rasterized=is_many, alpha=0.5 if is_many else 1, **sizes, **looks)
+    styling: style.Styling = {"marker": "_", "color": style.INK, "linestyle": "none"}
+    sizes: style.Styling = {"markersize": (1 if is_many else 2) * size_pt, "markeredgewidth": size_pt / 5}
+    ax.plot(rank, planned, zorder=3, rasterized=is_many, alpha=0.5 if is_many else 1, **sizes, **styling)
     legend = [
         *_draw_realized(subject, ax, order, size_pt),
-        style.key("planned", markersize=9, markeredgewidth=1.3, **looks),
+        style.key("planned", markersize=9, markeredgewidth=1.3, **styling),
         _draw_beta(ax, beta),
     ]
     style.dress(ax, "users, least margin first", "coverage (% of time)")
@@ -53,23 +53,29 @@ def _draw_realized(subject: Subject, ax: Axes, order: Ints, size_pt: float) -> l
         ax.plot(
             *bars, color=colour, linewidth=size_pt / 3, alpha=0.35, solid_capstyle="butt", rasterized=is_many
         )
-        looks: style.Looks = {"marker": style.VERDICT_MARKERS[verdict], "color": colour, "markeredgewidth": 0}
+        styling: style.Styling = {
+            "marker": style.VERDICT_MARKERS[verdict],
+            "color": colour,
+            "markeredgewidth": 0,
+        }
         rank = np.flatnonzero(judged) + 1
-        ax.plot(rank, coverage[judged], ls="none", markersize=size_pt, zorder=4, rasterized=is_many, **looks)
-        legend.append(style.key(f"realized: {verdict}", **looks))
+        ax.plot(
+            rank, coverage[judged], ls="none", markersize=size_pt, zorder=4, rasterized=is_many, **styling
+        )
+        legend.append(style.key(f"realized: {verdict}", **styling))
     if has_interval.any():
-        looks = {"marker": "|", "color": style.GREY, "markeredgewidth": 2}
-        legend.append(style.key("95% interval", markersize=10, alpha=0.5, **looks))
+        styling = {"marker": "|", "color": style.GREY, "markeredgewidth": 2}
+        legend.append(style.key("95% interval", markersize=10, alpha=0.5, **styling))
     return legend
 
 
 def _draw_beta(ax: Axes, beta: Floats) -> Artist:
-    looks: style.Looks = {"color": style.GREY, "linewidth": 1, "linestyle": (0, (4, 2))}
+    styling: style.Styling = {"color": style.GREY, "linewidth": 1, "linestyle": (0, (4, 2))}
     if np.ptp(beta) == 0:
-        ax.axhline(beta[0], zorder=2.5, **looks)
-        return style.key(f"β = {beta[0]:g}%", **looks)
+        ax.axhline(beta[0], zorder=2.5, **styling)
+        return style.key(f"β = {beta[0]:g}%", **styling)
     rank = np.arange(1, len(beta) + 1)
-    looks = {"color": style.GREEN, "linewidth": 1.5}
+    styling = {"color": style.GREEN, "linewidth": 1.5}
     levels = style.strokes(rank - 0.5, rank + 0.5), style.strokes(beta, beta)
-    ax.plot(*levels, rasterized=len(beta) > style.MOST_VECTOR_MARKS, **looks)
-    return style.key("β", **looks)
+    ax.plot(*levels, rasterized=len(beta) > style.MOST_VECTOR_MARKS, **styling)
+    return style.key("β", **styling)

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Drawing(NamedTuple):
+class FigureKind(NamedTuple):
     draw: Callable[[Subject, Axes], None]
     size: style.Size | None  # None: the shape of the floor
 
@@ -36,14 +36,14 @@ class Drawing(NamedTuple):
 
 
 FIGURES = {
-    "floor": Drawing(draw_floor, None),
-    "newcomer": Drawing(draw_newcomer, None),
-    "coverage": Drawing(draw_coverage, style.WIDE),
-    "timeline": Drawing(draw_timeline, style.WIDE),
-    "outage_lengths": Drawing(draw_outage_lengths, style.HALF),
-    "outage_causes": Drawing(draw_outage_causes, style.HALF),
-    "load": Drawing(draw_load, (style.WIDE[0], style.HALF[1])),
-    "headings": Drawing(heading_plot.draw_headings, heading_plot.SIZE),
+    "floor": FigureKind(draw_floor, None),
+    "newcomer": FigureKind(draw_newcomer, None),
+    "coverage": FigureKind(draw_coverage, style.WIDE),
+    "timeline": FigureKind(draw_timeline, style.WIDE),
+    "outage_lengths": FigureKind(draw_outage_lengths, style.HALF),
+    "outage_causes": FigureKind(draw_outage_causes, style.HALF),
+    "load": FigureKind(draw_load, (style.WIDE[0], style.HALF[1])),
+    "headings": FigureKind(heading_plot.draw_headings, heading_plot.SIZE),
 }
 
 
@@ -93,7 +93,7 @@ def figure_of(subject: Subject, name: str) -> Figure:
     return figure
 
 
-def _named(name: str) -> Drawing:
+def _named(name: str) -> FigureKind:
     if name not in FIGURES:
         raise InputError(f"there is no figure '{name}'", cure=suggest(str(name), FIGURES))
     return FIGURES[name]

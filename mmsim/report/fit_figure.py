@@ -1,4 +1,4 @@
-"""The picture of a fit: the law of headings, the spread between people, and the ranking."""
+"""The picture of a fit: the distribution of headings, the spread between people, and the ranking."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ def plot_fit(fit: Fit, axes: Sequence[Axes] | None = None) -> Figure:
         raise InputError(f"the figure of a fit has three panels, not {len(axes)}", cure="Give three Axes.")
     seen = np.array([person.below(_EDGES_DEG) for person in fit.people])
     imagined = imagined_people(fit.best.model, _EDGES_DEG, _IMAGINED_PEOPLE, Streams(0))
-    _draw_law(axes[0], seen.mean(axis=0), imagined.mean(axis=0), fit.best.label)
+    _draw_distribution(axes[0], seen.mean(axis=0), imagined.mean(axis=0), fit.best.label)
     _draw_people(axes[1], seen, imagined)
     _draw_ranking(axes[2], fit)
     figure = axes[0].get_figure(root=True)
@@ -40,7 +40,7 @@ def plot_fit(fit: Fit, axes: Sequence[Axes] | None = None) -> Figure:
     return figure
 
 
-def _draw_law(ax: Axes, seen: Floats, imagined: Floats, label: str) -> None:
+def _draw_distribution(ax: Axes, seen: Floats, imagined: Floats, label: str) -> None:
     first, last = np.searchsorted(seen, [0.0005, 0.9995])
     stride = 2 ** int(np.log2(max(1, (last - first) / 48)))
     edges_deg = _EDGES_DEG[::stride]

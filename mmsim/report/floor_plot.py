@@ -89,7 +89,7 @@ def _mark_shortfalls(subject: Subject, ax: Axes, size_pt: float) -> list[Artist]
     short = np.isin(users.id, [user.id for user in subject.assignment.plan.users if user.shortfall])
     if not short.any():
         return []
-    looks: style.Looks = {"marker": "o", "color": style.INK, "markerfacecolor": "none"}
+    styling: style.Styling = {"marker": "o", "color": style.INK, "markerfacecolor": "none"}
     ax.plot(
         users.x_m[short],
         users.y_m[short],
@@ -98,9 +98,9 @@ def _mark_shortfalls(subject: Subject, ax: Axes, size_pt: float) -> list[Artist]
         markeredgewidth=size_pt / 12,
         zorder=5,
         rasterized=short.sum() > style.MOST_VECTOR_MARKS,
-        **looks,
+        **styling,
     )
-    return [style.key("short in the plan", markersize=10, markeredgewidth=0.7, **looks)]
+    return [style.key("short in the plan", markersize=10, markeredgewidth=0.7, **styling)]
 
 
 def _draw_sites(subject: Subject, ax: Axes) -> list[Artist]:
@@ -113,11 +113,11 @@ def _draw_sites(subject: Subject, ax: Axes) -> list[Artist]:
     ground.name_access_points(ax, sites, chosen | later)
     if (unused := ~(chosen | later)).any():
         size_pt = float(np.clip(80 / np.sqrt(len(sites)), 1.5, 5))
-        looks: style.Looks = {"marker": "+", "color": style.GREY, "markeredgewidth": 0.2 + size_pt / 12}
+        styling: style.Styling = {"marker": "+", "color": style.GREY, "markeredgewidth": 0.2 + size_pt / 12}
         is_many = unused.sum() > style.MOST_VECTOR_MARKS / 2
         x_m, y_m = sites.x_m[unused], sites.y_m[unused]
-        ax.plot(x_m, y_m, linestyle="none", markersize=size_pt, zorder=3, rasterized=is_many, **looks)
-        legend.append(style.key("unused site", **looks))
+        ax.plot(x_m, y_m, linestyle="none", markersize=size_pt, zorder=3, rasterized=is_many, **styling)
+        legend.append(style.key("unused site", **styling))
     return legend
 
 
@@ -162,11 +162,11 @@ def _draw_suggestion(subject: Subject, ax: Axes) -> list[Artist]:
     site = subject.assignment.plan.suggested_site
     if site is None:
         return []
-    looks: style.Looks = {
+    styling: style.Styling = {
         "marker": "*",
         "color": style.PURPLE,
         "markeredgecolor": style.INK,
         "markeredgewidth": 0.6,
     }
-    ax.plot(site.x_m, site.y_m, markersize=22, zorder=3.5, **looks)
-    return [style.key("suggested site", markersize=11, **looks)]
+    ax.plot(site.x_m, site.y_m, markersize=22, zorder=3.5, **styling)
+    return [style.key("suggested site", markersize=11, **styling)]

@@ -55,14 +55,14 @@ def draw_access_points(ax: Axes, sites: Sites, shown: Bools, label: str, colour:
         return []
     size_pt = float(np.clip(75 / np.sqrt(shown.sum()), 4.5, 9.5))
     rim = "white" if colour == style.INK else style.INK
-    looks: style.Looks = {
+    styling: style.Styling = {
         "marker": "^",
         "color": colour,
         "markeredgecolor": rim,
         "markeredgewidth": size_pt / 12,
     }
-    ax.plot(sites.x_m[shown], sites.y_m[shown], linestyle="none", markersize=size_pt, zorder=6, **looks)
-    return [style.key(label, markersize=8, **looks)]
+    ax.plot(sites.x_m[shown], sites.y_m[shown], linestyle="none", markersize=size_pt, zorder=6, **styling)
+    return [style.key(label, markersize=8, **styling)]
 
 
 def name_access_points(ax: Axes, sites: Sites, shown: Bools) -> None:
@@ -116,12 +116,12 @@ def _draw_barriers(ax: Axes, venue: Venue) -> list[Artist]:
     is_dense = len(venue.floor.walls) > 10 * style.MOST_VECTOR_MARKS
     legend: list[Artist] = []
     if obstacles:
-        looks: style.Looks = {"facecolor": _OBSTACLE, "edgecolor": style.GREY, "linewidth": 0.5}
-        ax.add_artist(PathPatch(path_of(*obstacles), zorder=2, rasterized=is_dense, **looks))
-        legend.append(Patch(label="obstacle", **looks))
+        styling: style.Styling = {"facecolor": _OBSTACLE, "edgecolor": style.GREY, "linewidth": 0.5}
+        ax.add_artist(PathPatch(path_of(*obstacles), zorder=2, rasterized=is_dense, **styling))
+        legend.append(Patch(label="obstacle", **styling))
     for label, colour, shapes in (("wall", style.INK, walls), ("wall below the APs", _LOW_WALL, low_walls)):
         if shapes:
-            looks = {"color": colour, "linewidth": 1.5 if len(venue.floor.walls) < 300 else 0.7}
-            ax.add_artist(PathPatch(path_of(*shapes), fill=False, zorder=2, rasterized=is_dense, **looks))
-            legend.append(style.key(label, **looks))
+            styling = {"color": colour, "linewidth": 1.5 if len(venue.floor.walls) < 300 else 0.7}
+            ax.add_artist(PathPatch(path_of(*shapes), fill=False, zorder=2, rasterized=is_dense, **styling))
+            legend.append(style.key(label, **styling))
     return legend

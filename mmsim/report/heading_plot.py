@@ -41,29 +41,36 @@ def draw_bearings(subject: Subject, bearings: Bearings, ax: Axes) -> list[Artist
     """On polar or on ordinary Axes. Returns the legend."""
     from matplotlib.patches import Patch
 
-    law, law_label = _law(subject, bearings.row)
-    clear, out = np.array([bearings.clear, bearings.out]) / max(bearings.looks, 1)
-    longest = np.ceil(100 * max((clear + out).max(), 0.01 if law is None else law.max())) / 100
+    distribution, distribution_label = _distribution(subject, bearings.row)
+    clear, out = np.array([bearings.clear, bearings.out]) / max(bearings.samples, 1)
+    longest = (
+        np.ceil(100 * max((clear + out).max(), 0.01 if distribution is None else distribution.max())) / 100
+    )
     rim = _draw_rings(subject, bearings, ax)
     legend: list[Artist] = [Patch(color=style.GREEN, label="AP's arc")]
     if (clear + out).any():
         ax.fill(*_placed(ax, *_outline((clear + out) / longest)), color=style.VERMILION, linewidth=0)
         ax.fill(*_placed(ax, *_outline(clear / longest)), color=style.SKY, linewidth=0)
         legend += [Patch(color=style.SKY, label="in sight"), Patch(color=style.VERMILION, label="out")]
-    if law is not None:
-        looks: style.Looks = {"color": style.INK, "linewidth": 0.7}
-        legend += ax.plot(*_placed(ax, *_outline(law / longest)), label=law_label, **looks)
+    if distribution is not None:
+        styling: style.Styling = {"color": style.INK, "linewidth": 0.7}
+        legend += ax.plot(
+            *_placed(ax, *_outline(distribution / longest)), label=distribution_label, **styling
+        )
     scale = f"circle: {100 * longest:.0f}%\nof time per {360 // PETALS}°"
     _draw_dial(ax, rim, scale if len(legend) > 1 else "no headings\nwere recorded")
     return legend
 
 
-def _law(subject: Subject, row: int) -> tuple[Floats | None, str]:
+def _distribution(subject: Subject, row: int) -> tuple[Floats | None, str]:
     """What the plan assumed, or else what the scenario says, and its label."""
     header = subject.selection.header
-    for law, label in ((header.plans_law, "plan's law"), (header.heading_law, "scenario's law")):
-        if law is not None and np.isfinite(law[row]).all():
-            return law[row].reshape(PETALS, -1).sum(axis=1), label
+    for distribution, label in (
+        (header.plans_distribution, "plan's distribution"),
+        (header.heading_distribution, "scenario's distribution"),
+    ):
+        if distribution is not None and np.isfinite(distribution[row]).all():
+            return distribution[row].reshape(PETALS, -1).sum(axis=1), label
     return None, ""
 
 
@@ -72,7 +79,7 @@ def _draw_rings(subject: Subject, bearings: Bearings, ax: Axes) -> float:
     from matplotlib.collections import PolyCollection
 
     ranked = sorted(bearings.arcs.items(), key=lambda each: -each[1].sum())
-    shares = [(site, cells / bearings.looks) for site, cells in ranked if cells.any()]
+    shares = [(site, cells / bearings.samples) for site, cells in ranked if cells.any()]
     rings = _packed([share for _, share in shares])
     rim = _FIRST_RING + _RING_PITCH * max(2, *(ring + 1 for ring in [0, *rings]))
     is_written = np.zeros(CELLS, bool)
@@ -102,7 +109,7 @@ def _name_arc(ax: Axes, name: str, angle_deg: float, radius: float, rim: float) 
     """Along the rim and upright, with a line to the arc."""
     x, y = _placed(ax, np.full(3, angle_deg), np.array([radius, rim + 0.02, rim + 0.1]))
     ax.plot(x[:2], y[:2], color=style.GREEN, linewidth=0.8)
-    along: style.Looks = {
+    along: style.Styling = {
         "rotation": angle_deg % 180 - 90,
         "rotation_mode": "anchor",
         "ha": "center",
@@ -140,10 +147,10 @@ def _outline(radii: Floats) -> tuple[Floats, Floats]:
 
 
 def _draw_dial(ax: Axes, rim: float, scale: str) -> None:
-    looks: style.Looks = {"color": style.FAINT, "linewidth": 0.7, "zorder": 0.5}
-    ax.plot(*_placed(ax, np.linspace(0, 360, 121), np.ones(121)), **looks)
+    styling: style.Styling = {"color": style.FAINT, "linewidth": 0.7, "zorder": 0.5}
+    ax.plot(*_placed(ax, np.linspace(0, 360, 121), np.ones(121)), **styling)
     for angle_deg in (0, 90, 180, 270):
-        ax.plot(*_placed(ax, np.full(2, angle_deg), np.array([0, 1])), **looks)
+        ax.plot(*_placed(ax, np.full(2, angle_deg), np.array([0, 1])), **styling)
         x, y = _placed(ax, np.array(angle_deg), np.array(0.84))
         ax.text(float(x), float(y), f"{angle_deg}°", ha="center", va="center", fontsize=7.5, color=style.GREY)
     ax.text(0, 0.01, scale, transform=ax.transAxes, fontsize=7, color=style.GREY)

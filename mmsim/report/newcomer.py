@@ -45,14 +45,14 @@ class Newcomer:
         aps = np.flatnonzero(self.subject.assignment.switched_on)
         blocks = np.array_split(np.arange(len(x_m)), 1 + len(x_m) * max(len(aps), 100) // _LINKS_AT_ONCE)
         covered = np.concatenate([self._covered_by_bin(aps, x_m[each], y_m[each]) for each in blocks])
-        return np.clip((covered * self._law_at(x_m, y_m)).sum(axis=1), 0, 1)
+        return np.clip((covered * self._distribution_at(x_m, y_m)).sum(axis=1), 0, 1)
 
     def assumptions(self) -> str:
         users, full = self.subject.venue.users, int(self.subject.assignment.full.sum())
         nearest = f"the {_NEIGHBOURS} nearest" if len(self.peers) > _NEIGHBOURS else "the"
         turning = (
             "faces every way alike, since this trace keeps no headings"
-            if self.subject.selection.header.heading_law is None
+            if self.subject.selection.header.heading_distribution is None
             else f"turns as {nearest} users of the group “{users.group[self.model]}” do on average"
         )
         return (
@@ -72,17 +72,17 @@ class Newcomer:
         arcs = arcs_over_cells(spot, links.centre_deg[is_open], links.half_width_deg[is_open], len(x_m))
         return (arcs > 0).reshape(len(x_m), HEADING_BINS, CELLS // HEADING_BINS).mean(axis=2)
 
-    def _law_at(self, x_m: Floats, y_m: Floats) -> Floats:
-        law, users = self.subject.selection.header.heading_law, self.subject.venue.users
-        if law is None:
+    def _distribution_at(self, x_m: Floats, y_m: Floats) -> Floats:
+        distribution, users = self.subject.selection.header.heading_distribution, self.subject.venue.users
+        if distribution is None:
             return np.full(HEADING_BINS, 1 / HEADING_BINS)
         if len(self.peers) <= _NEIGHBOURS:
-            return law[self.peers].mean(axis=0)
+            return distribution[self.peers].mean(axis=0)
         from scipy.spatial import KDTree
 
         tree = KDTree(np.column_stack([users.x_m[self.peers], users.y_m[self.peers]]))
         nearest = self.peers[tree.query(np.column_stack([x_m, y_m]), _NEIGHBOURS)[1]]
-        return np.add.reduce([law[rows] for rows in nearest.T]) / _NEIGHBOURS
+        return np.add.reduce([distribution[rows] for rows in nearest.T]) / _NEIGHBOURS
 
 
 def draw_newcomer(subject: Subject, ax: Axes) -> None:
@@ -93,8 +93,13 @@ def draw_newcomer(subject: Subject, ax: Axes) -> None:
     least = max(0, 10 * np.floor(np.nanmin(coverage, initial=beta - 10) / 10))
     west, south, east, north = subject.venue.floor.bounds_m
     colours = style.short_to_ample(least, float(np.clip(beta, 0.01, 99.99)), 100, depth=0.5)
-    looks: style.Looks = {"cmap": colours.cmap, "norm": colours.norm, "interpolation": "none", "zorder": 1}
-    ax.imshow(coverage, origin="lower", extent=(west, east, south, north), **looks)
+    styling: style.Styling = {
+        "cmap": colours.cmap,
+        "norm": colours.norm,
+        "interpolation": "none",
+        "zorder": 1,
+    }
+    ax.imshow(coverage, origin="lower", extent=(west, east, south, north), **styling)
     style.colour_bar(ax, colours, "a newcomer's coverage (%)")
     if (coverage < beta).any() and (coverage > beta).any():
         ax.contour(x_m, y_m, coverage, [beta], colors=style.INK, linewidths=0.5, zorder=1.5)

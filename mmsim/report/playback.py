@@ -98,9 +98,9 @@ class _Reel:
         spans = spans_of(selection, self.replication, "serving")
         serving = values_at(spans, selection.rows, self.steps, otherwise=NONE_IN_SIGHT)
         user, site = np.divmod(self.links, len(self.subject.venue.sites))
-        looks = np.full(len(State), _LINK_LOST, "u1")
-        looks[[State.ABSENT, State.UNASSIGNED, State.CLEAR]] = _LINK_HIDDEN, _LINK_HIDDEN, _LINK_CLEAR
-        shown = looks[states]
+        styling = np.full(len(State), _LINK_LOST, "u1")
+        styling[[State.ABSENT, State.UNASSIGNED, State.CLEAR]] = _LINK_HIDDEN, _LINK_HIDDEN, _LINK_CLEAR
+        shown = styling[states]
         is_serving = serving[:, np.searchsorted(selection.rows, user)] == site
         shown[is_serving & (shown == _LINK_CLEAR)] = _LINK_SERVING
         return shown

@@ -24,7 +24,7 @@ VERDICT_COLOURS = {"met": BLUE, "inconclusive": ORANGE, "violated": VERMILION}
 VERDICT_MARKERS = {"met": "o", "inconclusive": "s", "violated": "X"}
 _SHORT_TO_AMPLE = ("#8F3400", VERMILION, "#F2B98A", "#ECECEA", "#9CCBE8", "#2F8FC6", "#005488")
 
-Looks = dict[str, Any]  # keywords for matplotlib
+Styling = dict[str, Any]  # keywords for matplotlib
 Size = tuple[float, float]  # in inches
 WIDE: Size = (9.0, 3.8)
 HALF: Size = (4.5, 3.2)
@@ -71,7 +71,7 @@ def rank_axis(ax: Axes, names: Sequence[str]) -> None:
     if len(names) <= 6 * width_in:
         labels = [plain(name, 18) for name in names]
         is_crowded = 0.075 * max(map(len, labels)) * len(labels) > width_in
-        slant: Looks = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+        slant: Styling = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
         ax.set_xticks(range(1, len(names) + 1), labels, **slant)
     else:
         ax.locator_params(axis="x", integer=True)

@@ -55,9 +55,9 @@ def _round_bin_s(selection: Selection, most_bins: int) -> float:
     return float(next(decade_s * factor for factor in (1, 2, 5, 10) if decade_s * factor >= least_s))
 
 
-def _draw_steps(ax: Axes, table: Columns, column: str, label: str, **looks: Any) -> Artist:
+def _draw_steps(ax: Axes, table: Columns, column: str, label: str, **styling: Any) -> Artist:
     times_s = np.column_stack([table["start_s"], table["end_s"]]).ravel()
-    return ax.plot(times_s, np.repeat(100 * table[column], 2), label=label, **looks)[0]
+    return ax.plot(times_s, np.repeat(100 * table[column], 2), label=label, **styling)[0]
 
 
 def _draw_beta(ax: Axes, beta: Floats) -> Artist:
@@ -98,8 +98,13 @@ def _draw_lanes(selection: Selection, ax: Axes) -> list[Artist]:
         marker, colour = _LANES[lane]
         level = np.full(len(times_s), 100 + (number + 0.2) * height)
         size_pt = 8 if marker == "|" else 5
-        looks: style.Looks = {"marker": marker, "color": colour, "markersize": size_pt, "linestyle": "none"}
-        legend += ax.plot(times_s, level, label=lane, clip_on=False, **looks)
+        styling: style.Styling = {
+            "marker": marker,
+            "color": colour,
+            "markersize": size_pt,
+            "linestyle": "none",
+        }
+        legend += ax.plot(times_s, level, label=lane, clip_on=False, **styling)
     ticks = np.asarray(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(max(bottom, 0), 100))
     ax.set_yticks(ticks[(ticks >= max(bottom, 0)) & (ticks <= 100)])
     ax.set_ylim(bottom, 100 + (len(lanes) + 0.8) * height)

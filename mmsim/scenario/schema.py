@@ -77,7 +77,7 @@ class UserKeys(TerminalKeys):
         le=1,
         description="The line-of-sight probability to promise; required here or as a column.",
     )
-    facing_deg: float = Field(0.0, description="The centre of the orientation law.")
+    facing_deg: float = Field(0.0, description="The centre of the orientation distribution.")
     device_offset_deg: float = Field(0.0, description="Where the device points, from the body's heading.")
     device_offset_m: float = Field(0.0, ge=0, le=2, description="How far ahead of the body it is held.")
     self_blocking: Literal["none", "portrait", "landscape"] = Field(
@@ -107,7 +107,9 @@ class GroupSettings(UserKeys):
     orientation: Orientation = Field(description="How they turn.")
     walk: Walk | None = Field(None, description="How they walk; without it they stay in place.")
     tilt: Tilt | None = Field(None, description="How their devices tilt; without it they are level.")
-    robust_to: list[Orientation] = Field([], description="Further laws under which the plan must meet beta.")
+    robust_to: list[Orientation] = Field(
+        [], description="Further distributions under which the plan must meet beta."
+    )
     expected: bool = Field(True, description="False leaves the group out of the first plan.")
 
     @property

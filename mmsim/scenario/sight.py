@@ -57,7 +57,7 @@ def link_geometry(
     y_m: Floats | None = None,
 ) -> LinkGeometry:
     """The links between rows of users and of sites. All arrays broadcast; x_m and y_m move the device."""
-    links = _Links(venue, users, sites, boresight_deg, x_m, y_m)
+    links = _LinkEnds(venue, users, sites, boresight_deg, x_m, y_m)
     low_enough = beams.below_limit(links.direction, venue.users.max_elevation_deg[users])
     columns = np.broadcast_arrays(
         links.direction.azimuth_deg - venue.users.device_offset_deg[users],
@@ -132,7 +132,7 @@ def bodies_of(
     return Bodies(x_m, y_m, owner, venue.crowd.height_m, venue.crowd.diameter_m)
 
 
-class _Links:
+class _LinkEnds:
     """Links from devices at given spots to sites."""
 
     def __init__(
@@ -209,11 +209,11 @@ class _Links:
 
 def _posed_links(
     venue: Venue, users: Ints, sites: Ints, boresight_deg: Floats, poses: Poses
-) -> tuple[_Links, beams.Direction]:
+) -> tuple[_LinkEnds, beams.Direction]:
     """Links along the axes (users, links, steps), and their directions in each device's own frame."""
     x_m, y_m = _device_positions(venue, users, poses)
     users = users[:, None, None]
-    links = _Links(venue, users, sites[..., None], boresight_deg[..., None], x_m[:, None], y_m[:, None])
+    links = _LinkEnds(venue, users, sites[..., None], boresight_deg[..., None], x_m[:, None], y_m[:, None])
     pointing_deg = poses.heading_deg[:, None] + venue.users.device_offset_deg[users]
     tilt_deg = None if poses.tilt_deg is None else poses.tilt_deg[:, None]
     return links, links.direction.seen_from(pointing_deg, tilt_deg)

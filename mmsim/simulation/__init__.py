@@ -1,1 +1,1 @@
-"""SimPy processes that move people and change the world, and the monitor that watches the links."""
+"""SimPy processes that move people and change the world, and the tracking of every link."""

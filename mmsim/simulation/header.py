@@ -20,11 +20,11 @@ from mmsim.planner.plan import Plan
 from mmsim.scenario.idle_keys import idle_in_a_run
 from mmsim.scenario.scenario import Scenario
 from mmsim.simulation.assignment import Assignment
-from mmsim.simulation.changes import timeline
+from mmsim.simulation.processes.events import timeline
 from mmsim.trace.header import HEADING_BINS, Header
 
-_LAW_EDGES_DEG = np.linspace(0, 360, HEADING_BINS + 1)
-_LAW_SAMPLES = 2000
+_DISTRIBUTION_EDGES_DEG = np.linspace(0, 360, HEADING_BINS + 1)
+_DISTRIBUTION_SAMPLES = 2000
 _USERS_AT_ONCE = 500
 
 
@@ -42,8 +42,8 @@ def make_header(scenario: Scenario, plan: Plan, driven: Collection[str], control
         replications=settings.replications,
         record_every_steps=settings.record_every_steps,
         input_digests=scenario.input_digests,
-        heading_law=_heading_law(scenario) if keeps_poses else None,
-        assumed_law=_assumed_law(scenario, plan) if keeps_poses else None,
+        heading_distribution=_heading_distribution(scenario) if keeps_poses else None,
+        assumed_distribution=_assumed_distribution(scenario, plan) if keeps_poses else None,
         period_steps=_periods(scenario, plan, driven) * (not controlled and settings.failures is None),
         recorded=np.repeat([group.motion.is_recorded for group in scenario.groups], sizes),
         redrawn=np.repeat([_is_redrawn(scenario, group.motion) for group in scenario.groups], sizes),
@@ -105,16 +105,18 @@ def _effects_of_events(scenario: Scenario, plan: Plan) -> tuple[Bools, Bools]:
     return touched, unsettled
 
 
-def _heading_law(scenario: Scenario) -> Floats:
+def _heading_distribution(scenario: Scenario) -> Floats:
     streams = scenario.streams.child("heading law")
-    return np.concatenate([_law(group.motion, scenario.people(group, streams)) for group in scenario.groups])
+    return np.concatenate(
+        [_distribution(group.motion, scenario.people(group, streams)) for group in scenario.groups]
+    )
 
 
-def _assumed_law(scenario: Scenario, plan: Plan) -> Floats | None:
+def _assumed_distribution(scenario: Scenario, plan: Plan) -> Floats | None:
     """None if the plan assumed just what the scenario says. Walks are the scenario's in any case."""
     if plan.assumptions == assumptions_of(scenario) and len(plan.assumptions) == len(scenario.groups):
         return None
-    law = np.full((len(scenario.venue.users), HEADING_BINS), np.nan, np.float32)
+    distribution = np.full((len(scenario.venue.users), HEADING_BINS), np.nan, np.float32)
     for group in scenario.groups:
         people = scenario.people(group, scenario.streams.child("heading law"))
         for assumption in plan.assumptions:
@@ -124,23 +126,25 @@ def _assumed_law(scenario: Scenario, plan: Plan) -> Floats | None:
             if model is not None:
                 with suppress(InputError):  # the model does not go with this group's walk
                     motion = replace(group.motion, orientation=model)
-                    law[group.rows[members]] = _law(motion, replace(people, facing_deg=facing_deg)[members])
-    return law
+                    distribution[group.rows[members]] = _distribution(
+                        motion, replace(people, facing_deg=facing_deg)[members]
+                    )
+    return distribution
 
 
-def _law(motion: Motion, people: People) -> Floats:
+def _distribution(motion: Motion, people: People) -> Floats:
     firsts = range(0, len(people), _USERS_AT_ONCE)
     parts = [_shares_by_heading(motion, people[first : first + _USERS_AT_ONCE]) for first in firsts]
     return np.concatenate(parts).astype(np.float32)
 
 
 def _shares_by_heading(motion: Motion, people: People) -> Floats:
-    """Exact where the model has a law, and otherwise counted in samples."""
-    cdf = motion.heading_cdf(people, np.tile(_LAW_EDGES_DEG, (len(people), 1)))
+    """Exact where the model has a distribution, and otherwise counted in samples."""
+    cdf = motion.heading_cdf(people, np.tile(_DISTRIBUTION_EDGES_DEG, (len(people), 1)))
     if cdf is not None:
         return np.diff(cdf, axis=1)
     drawn = (
-        np.floor(motion.sample(people, _LAW_SAMPLES).heading_deg * HEADING_BINS / 360).astype(int)
+        np.floor(motion.sample(people, _DISTRIBUTION_SAMPLES).heading_deg * HEADING_BINS / 360).astype(int)
         % HEADING_BINS
     )
-    return np.array([np.bincount(row, minlength=HEADING_BINS) for row in drawn]) / _LAW_SAMPLES
+    return np.array([np.bincount(row, minlength=HEADING_BINS) for row in drawn]) / _DISTRIBUTION_SAMPLES

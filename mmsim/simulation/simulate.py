@@ -12,10 +12,10 @@ from mmsim.pool import Pool
 from mmsim.processes import check_workers, usable_cores
 from mmsim.scenario.scenario import Scenario
 from mmsim.simulation.assignment import Assignment
-from mmsim.simulation.changes import check_events
 from mmsim.simulation.control.situation import BUILT_IN_POLICIES, Policy
-from mmsim.simulation.drivers import Driver, check_drivers
 from mmsim.simulation.header import make_header
+from mmsim.simulation.processes.drivers import Driver, check_drivers
+from mmsim.simulation.processes.events import check_events
 from mmsim.simulation.replication import Simulation
 from mmsim.simulation.trace_size import watching_growth
 from mmsim.trace.writer import TraceWriter

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from mmsim.mobility.crowd import headcount
 from mmsim.scenario.scenario import Scenario
-from mmsim.simulation.changes import timeline
+from mmsim.simulation.processes.events import timeline
 from mmsim.trace.room import check_room_for_trace
 from mmsim.trace.tracks import BYTES_PER_VALUE
 from mmsim.trace.writer import TraceWriter
@@ -19,7 +19,7 @@ SMALLER_TRACE_CURE = (
 )
 
 _EMPTY_REPLICATION_BYTES = 2000
-_LOOK_EVERY_S = 5.0
+_POLL_EVERY_S = 5.0
 # Before this much is written, buffers and headers hide the pace.
 _LEAST_WRITTEN_BYTES = 2**26
 # Later replications, or the rest of one, may bring fewer changes than those so far.
@@ -44,15 +44,15 @@ def watching_growth(
 
     Unless the run is steady, which events and drivers rule out, only whole replications show the pace.
     """
-    next_look_s = time.monotonic() + _LOOK_EVERY_S
+    next_poll_s = time.monotonic() + _POLL_EVERY_S
 
     def report(share: float) -> None:
-        nonlocal next_look_s
+        nonlocal next_poll_s
         if progress is not None:
             progress(share)
-        if not 0 < share < 1 or time.monotonic() < next_look_s:
+        if not 0 < share < 1 or time.monotonic() < next_poll_s:
             return
-        next_look_s = time.monotonic() + _LOOK_EVERY_S
+        next_poll_s = time.monotonic() + _POLL_EVERY_S
         written_bytes = writer.parts.size_bytes()
         if written_bytes >= _LEAST_WRITTEN_BYTES and (is_steady or writer.parts.finished()):
             trace_bytes = _SHARE_OF_PACE_TRUSTED * written_bytes / share

@@ -13,7 +13,7 @@ from mmsim.scenario import sight
 from mmsim.scenario.scenario import Scenario
 from mmsim.simulation.assignment import Assignment
 from mmsim.simulation.block import Block
-from mmsim.simulation.party import Party
+from mmsim.simulation.group import SimulatedGroup
 from mmsim.trace.writer import ReplicationWriter
 
 
@@ -37,8 +37,10 @@ class World:
         self.scenario, self.replication, self.trace = scenario, replication, trace
         self.settings = scenario.settings.simulation
         venue = scenario.venue
-        self.parties = {
-            group.name: Party(scenario, group, np.flatnonzero(is_simulated[group.rows]), replication, trace)
+        self.groups = {
+            group.name: SimulatedGroup(
+                scenario, group, np.flatnonzero(is_simulated[group.rows]), replication, trace
+            )
             for group in scenario.groups
         }
         crowd_streams = scenario.streams.child("crowd", replication)
@@ -61,16 +63,16 @@ class World:
         return round(self.now * self.settings.step_s, 9)
 
     def catch_up(self) -> None:
-        """Move everyone through the steps before now, and monitor them."""
+        """Move everyone through the steps before now, and track their links."""
         start, steps = self._steps_done, self.now - self._steps_done
         if steps == 0:
             return
         self._steps_done = self.now
-        groups = [(party.rows, party.advance(start, steps)) for party in self.parties.values()]
+        groups = [(group.rows, group.advance(start, steps)) for group in self.groups.values()]
         block = Block(start, steps, groups, self.crowd.advance(steps) if self.crowd else None)
         bodies = sight.bodies_of(self.scenario.venue, block.crowd_xy, groups)
-        for party, (_, poses) in zip(self.parties.values(), groups, strict=True):
-            party.monitor.observe(start, poses, bodies, self.assignment, self.down)
+        for group, (_, poses) in zip(self.groups.values(), groups, strict=True):
+            group.tracker.observe(start, poses, bodies, self.assignment, self.down)
         self._record_motion(block)
         for listener in self.block_listeners:
             listener(block)
@@ -80,9 +82,9 @@ class World:
         return self.whole_tally()[:2]
 
     def whole_tally(self) -> Ints:
-        """All that the monitors count, with a column for each simulated user."""
+        """All that the trackers count, with a column for each simulated user."""
         self.catch_up()
-        return np.concatenate([party.monitor.tally for party in self.parties.values()], axis=1)
+        return np.concatenate([group.tracker.tally for group in self.groups.values()], axis=1)
 
     def record(self, kind: str, subject: str, detail: str = "") -> None:
         if self.trace is not None:

@@ -49,11 +49,13 @@ class Header:
     replications: int  # as asked for; fewer may have finished
     record_every_steps: int  # 0: no poses are kept
     input_digests: dict[str, str]
-    heading_law: Floats | None  # (users, HEADING_BINS): the scenario's law
+    heading_distribution: Floats | None  # (users, HEADING_BINS): the scenario's distribution
     period_steps: Ints  # per user. 0: random; else the user's coverage repeats with this period
     recorded: Bools  # per user: replays a recording
     redrawn: Bools | bool = False  # per user: each replication draws something that then stays
-    assumed_law: Floats | None = None  # the plan's, if it is not heading_law; nan where it is not known
+    assumed_distribution: Floats | None = (
+        None  # the plan's, if it is not heading_distribution; nan where it is not known
+    )
     sampled: bool = False  # the steps are instants taken from a finer run, as in a what-if
     is_what_if: bool = False
     caveats: tuple[str, ...] = ()  # for whoever reads the results
@@ -74,9 +76,9 @@ class Header:
         return FailureSettings.parse(keys) if keys else None
 
     @property
-    def plans_law(self) -> Floats | None:
-        """The law of headings that the first plan assumed."""
-        return self.heading_law if self.assumed_law is None else self.assumed_law
+    def plans_distribution(self) -> Floats | None:
+        """The distribution of headings that the first plan assumed."""
+        return self.heading_distribution if self.assumed_distribution is None else self.assumed_distribution
 
     @property
     def samples(self) -> int:
@@ -111,10 +113,10 @@ def write_header(file: h5py.File, header: Header) -> None:
     layout.write_array(motion, "period_steps", np.asarray(header.period_steps, "<i8"))
     layout.write_array(motion, "recorded", np.asarray(header.recorded, "u1"))
     layout.write_array(motion, "redrawn", np.full(len(header.recorded), header.redrawn, "u1"))
-    if header.heading_law is not None:
-        layout.write_array(motion, "heading_law", np.asarray(header.heading_law, "<f4"))
-    if header.assumed_law is not None:
-        layout.write_array(motion, "assumed_law", np.asarray(header.assumed_law, "<f4"))
+    if header.heading_distribution is not None:
+        layout.write_array(motion, "heading_law", np.asarray(header.heading_distribution, "<f4"))
+    if header.assumed_distribution is not None:
+        layout.write_array(motion, "assumed_law", np.asarray(header.assumed_distribution, "<f4"))
 
 
 def read_header(file: h5py.File) -> Header:
@@ -129,8 +131,8 @@ def read_header(file: h5py.File) -> Header:
         replications=int(file.attrs["replications"]),
         record_every_steps=int(file.attrs["record_every_steps"]),
         input_digests=provenance["input_digests"],
-        heading_law=motion["heading_law"][()] if "heading_law" in motion else None,
-        assumed_law=motion["assumed_law"][()] if "assumed_law" in motion else None,
+        heading_distribution=motion["heading_law"][()] if "heading_law" in motion else None,
+        assumed_distribution=motion["assumed_law"][()] if "assumed_law" in motion else None,
         period_steps=motion["period_steps"][()],
         recorded=motion["recorded"][()].astype(bool),
         redrawn=motion["redrawn"][()].astype(bool),

@@ -10,7 +10,7 @@ from mmsim.analysis.compare import compare
 from mmsim.analysis.results import analyze
 from mmsim.analysis.what_if import what_if
 from mmsim.errors import InputError
-from mmsim.planner.plan_file import write_plan
+from mmsim.planner.plan import write_plan
 from mmsim.simulation.simulate import simulate
 from tests.simulation.cases import EAST, NORTH, SOUTH, compass, group, plan_of
 

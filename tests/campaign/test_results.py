@@ -8,7 +8,7 @@ from scipy import stats
 from mmsim.analysis.results import analyze
 from mmsim.campaign import store
 from mmsim.campaign.campaign import scenario_of_run
-from mmsim.campaign.estimates import Moments
+from mmsim.campaign.estimates import SampleMoments
 from mmsim.planner.planning import make_plan
 from mmsim.simulation.simulate import simulate
 
@@ -54,7 +54,7 @@ def test_summary_and_differences_agree_with_scipy(campaign, run, monkeypatch):
 
 
 def test_a_share_that_was_never_seen_still_has_an_interval():
-    moments = Moments(["violated"])
+    moments = SampleMoments(["violated"])
     moments.add(np.zeros((20, 1)))
     estimate = moments.of_metrics()
     assert (estimate.low[0], estimate.high[0]) == pytest.approx(

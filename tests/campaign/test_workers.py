@@ -12,7 +12,7 @@ import pytest
 
 from mmsim.campaign.campaign import read_campaign
 from mmsim.campaign.dispatch import perform_runs
-from mmsim.campaign.job import Outcome, RunId
+from mmsim.campaign.job import FinishedRun, RunId
 from mmsim.campaign.results import open_campaign
 from mmsim.campaign.running import run_campaign
 from mmsim.errors import InputError
@@ -79,7 +79,7 @@ def test_only_the_deadly_run_of_a_batch_is_blamed(campaign):
             if RunId(0, 77) in batch:
                 future.set_exception(ChildProcessError("died"))
             else:
-                future.set_result([Outcome(run, {}) for run in batch])
+                future.set_result([FinishedRun(run, {}) for run in batch])
             return future
 
     runs = [RunId(0, number) for number in range(200)]

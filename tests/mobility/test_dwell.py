@@ -15,7 +15,7 @@ def dwell(**keys):
     return Motion(Dwell.parse(keys))
 
 
-def test_the_law_of_two_targets_is_what_a_count_of_time_gives(people):
+def test_the_distribution_of_two_targets_is_what_a_count_of_time_gives(people):
     motion = dwell(targets=TWO_WAYS, turn_speed_deg_s=60, pause_s=1, pause_tail=0)
     # A glance changes target with probability 3/8, by 120 degrees. Other turns average 2 / sqrt(pi).
     glance_s = 1 + (3 / 8 * 120 + 5 / 8 * 2 / np.sqrt(np.pi)) / 60
@@ -25,7 +25,7 @@ def test_the_law_of_two_targets_is_what_a_count_of_time_gives(people):
 
 
 @pytest.mark.parametrize("step_s", [0.05, 5.0])
-def test_motion_and_draws_follow_the_exact_law_from_the_first_step(people, assert_mean, step_s):
+def test_motion_and_draws_follow_the_exact_distribution_from_the_first_step(people, assert_mean, step_s):
     targets = [
         {"direction_deg": d, "weight": w, "sigma_deg": s}
         for d, w, s in [(0, 3, 20), (170, 1, 40), (-80, 1, 5)]
@@ -39,7 +39,7 @@ def test_motion_and_draws_follow_the_exact_law_from_the_first_step(people, asser
         assert_mean(shares, expected)
 
 
-def test_turns_have_their_speed_and_pauses_their_log_normal_law(people):
+def test_turns_have_their_speed_and_pauses_their_log_normal_distribution(people):
     motion = dwell(
         targets=[{"direction_deg": 0, "sigma_deg": 80}], turn_speed_deg_s=100, pause_s=1.5, pause_tail=0.8
     )

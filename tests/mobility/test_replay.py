@@ -41,16 +41,16 @@ def test_later_replications_start_anywhere_in_the_loop(people, read, assert_mean
     assert_mean(np.isclose(heading_deg[1::2, :1], [0, 10, 20]), 1 / 3)
 
 
-def test_the_law_and_the_draws_are_those_of_one_loop(people, read, assert_mean):
+def test_the_distribution_and_the_draws_are_those_of_one_loop(people, read, assert_mean):
     motion, group = Motion(read(Replay, HEADINGS)), people(2, facing_deg=-12.345)
     edges_deg = np.array([0, 3.3, 160.1, 181.7, 355.5, 360])
-    law = motion.heading_cdf(group, np.tile(edges_deg, (2, 1)))
+    distribution = motion.heading_cdf(group, np.tile(edges_deg, (2, 1)))
     looped_deg, drawn_deg = (
         motion.start(group).advance(600).heading_deg,
         motion.sample(group, 5000).heading_deg,
     )
-    np.testing.assert_allclose(law, (looped_deg[..., None] % 360 < edges_deg).mean(axis=1))
-    assert_mean(drawn_deg.T[..., None] % 360 < edges_deg, law)
+    np.testing.assert_allclose(distribution, (looped_deg[..., None] % 360 < edges_deg).mean(axis=1))
+    assert_mean(drawn_deg.T[..., None] % 360 < edges_deg, distribution)
 
 
 def test_a_recording_in_the_wrong_unit_of_time_is_refused_before_memory_is_spent(people, read):

@@ -40,7 +40,7 @@ def test_the_ziggurat_is_normal_out_into_its_tail():
 
 
 @pytest.mark.parametrize("kappa", [0, 0.3, 2, 40, 1e4])
-def test_the_von_mises_law_matches_scipy(people, kappa):
+def test_the_von_mises_distribution_matches_scipy(people, kappa):
     edges_deg = np.sort(np.r_[np.linspace(0, 360, 101), 350 + np.linspace(-2, 2, 21)])
     found = Motion(VonMises(kappa=kappa)).heading_cdf(people(1, facing_deg=-10), edges_deg[None])
     expected = stats.vonmises.cdf(np.radians(edges_deg + 10), max(kappa, 1e-12))
@@ -48,7 +48,7 @@ def test_the_von_mises_law_matches_scipy(people, kappa):
 
 
 @pytest.mark.parametrize("sigma_deg", [0.2, 30, 150, 600])
-def test_the_wrapped_normal_law_is_a_sum_of_normal_ones(people, sigma_deg):
+def test_the_wrapped_normal_distribution_is_a_sum_of_normal_ones(people, sigma_deg):
     edges_deg = np.r_[np.linspace(0, 360, 101), 89.9, 90.3]
     found = Motion(WrappedNormal(sigma_deg=sigma_deg)).heading_cdf(people(1, facing_deg=450), edges_deg[None])
     expected = stats.norm.cdf(edges_deg + TURNS, 90, sigma_deg).sum(axis=0)
@@ -66,7 +66,7 @@ def test_the_wrapped_normal_law_is_a_sum_of_normal_ones(people, sigma_deg):
         (WrappedNormal(sigma_deg=5), 6),
     ],
 )
-def test_headings_keep_the_long_run_law_from_the_first_step(
+def test_headings_keep_the_stationary_distribution_from_the_first_step(
     people, assert_mean, model, half_width_deg, step_s
 ):
     group, motion = people(1500, facing_deg=100, step_s=step_s), Motion(model)

@@ -25,7 +25,7 @@ def persona_coverage(motion, group, count):
 
 
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: model.model)
-def test_the_law_of_a_place_is_the_average_over_people(people, assert_mean, model):
+def test_the_distribution_of_a_place_is_the_average_over_people(people, assert_mean, model):
     motion, seat = Motion(model), people(1, facing_deg=180)
     expected = np.diff(motion.heading_cdf(seat, ARC_DEG))[0, 0]
     assert_mean(persona_coverage(motion, seat, 400), expected)

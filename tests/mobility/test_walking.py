@@ -27,7 +27,7 @@ def test_random_waypoint_starts_and_stays_in_its_steady_state(people, assert_mea
     assert_mean(speed_m_s[:, [0, 20, -1]] == 0, (3 - 0.1) / cycle_s)
 
 
-def test_among_walls_the_start_and_the_draws_are_the_long_run_law(people, walled_floor):
+def test_among_walls_the_start_and_the_draws_are_the_stationary_distribution(people, walled_floor):
     motion, group = walking(RandomWaypoint(pause_s=2)), people(3000, step_s=20.0, floor=walled_floor)
     run, drawn = motion.start(group).advance(60), motion.sample(group[:1], 20_000)
     for name in ("x_m", "y_m", "heading_deg"):

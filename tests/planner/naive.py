@@ -92,8 +92,11 @@ def is_served(keys, user, links, beta=None):
         return any(apart_deg(group["facing_deg"], each) <= group["beamwidth_deg"] / 2 for each in seen)
     if scheme == "mean":
         return sum(covered_share(keys, [each]) for each in seen) >= 1 - 1e-8
-    laws = [group["orientation"], *group.get("robust_to", [])]
-    return all(covered_share(keys, seen, law) >= (beta or group["beta"]) - 1e-8 for law in laws)
+    distributions = [group["orientation"], *group.get("robust_to", [])]
+    return all(
+        covered_share(keys, seen, distribution) >= (beta or group["beta"]) - 1e-8
+        for distribution in distributions
+    )
 
 
 def subsets(items):

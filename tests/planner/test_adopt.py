@@ -6,7 +6,7 @@ import pytest
 
 from mmsim.errors import InputError
 from mmsim.planner.adopt import adopt
-from mmsim.planner.plan_file import read_plan, write_plan
+from mmsim.planner.plan import read_plan, write_plan
 from mmsim.planner.planning import make_plan
 from mmsim.scenario.load import build_scenario, load_scenario
 from tests.planner import naive

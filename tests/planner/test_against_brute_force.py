@@ -78,10 +78,13 @@ def test_boresights_are_chosen_together_with_sites():
     assert any(fixed != steered for fixed, steered in answers)
 
 
-def test_a_robust_plan_meets_beta_under_every_law():
+def test_a_robust_plan_meets_beta_under_every_distribution():
     other = [{"model": "von_mises", "kappa": 3.0, "offset_deg": 150}]
     answers = [
-        [check_fewest(naive.random_keys(seed, group={"robust_to": laws})) for laws in ([], other)]
+        [
+            check_fewest(naive.random_keys(seed, group={"robust_to": distributions}))
+            for distributions in ([], other)
+        ]
         for seed in range(6)
     ]
     assert any(robust and robust > plain for plain, robust in answers)

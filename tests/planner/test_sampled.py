@@ -6,8 +6,8 @@ from scipy import stats
 
 from mmsim.errors import InputError
 from mmsim.planner import certify, conclude
-from mmsim.planner.certify import lower_bound
 from mmsim.planner.planning import make_plan
+from mmsim.planner.table.certification import lower_bound
 from mmsim.scenario.load import build_scenario
 from tests.planner import naive
 
@@ -23,7 +23,7 @@ def sampled_keys(seed, **planner):
     return naive.random_keys(seed, 8, 8, group=group, planner={"scenarios": 100} | planner)
 
 
-def test_the_promise_holds_under_the_exact_law_where_the_plain_average_breaks_it():
+def test_the_promise_holds_under_the_exact_distribution_where_the_plain_average_breaks_it():
     seeds, broken, promised, extra_aps, wrong_bounds, wrong_assurances = 40, {0.0: 0, 0.95: 0}, 0, [], 0, 0
     for seed in range(seeds):
         exact = plan_of(sampled_keys(seed, scenarios="exact"))
@@ -65,8 +65,8 @@ def test_samples_cannot_show_beta_one():
         plan_of(naive.random_keys(0, group={"beta": 1.0}, planner={"scenarios": 1000}))
 
 
-def test_the_exact_law_is_refused_where_there_is_none():
-    with pytest.raises(InputError, match="no exact law"):
+def test_the_exact_distribution_is_refused_where_there_is_none():
+    with pytest.raises(InputError, match="no exact distribution"):
         plan_of(naive.random_keys(0, group={"self_blocking": "portrait"}, planner={"scenarios": "exact"}))
 
 

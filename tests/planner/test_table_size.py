@@ -8,8 +8,8 @@ import pytest
 import mmsim
 from mmsim import limits
 from mmsim.errors import InputError
-from mmsim.planner.beams import Beams
 from mmsim.planner.planning import check_plannable
+from mmsim.planner.table.beams import Beams
 from mmsim.scenario.load import build_scenario
 
 BORESIGHTS = {"beamwidth_deg": 60, "boresight_choices_deg": [0, 90, 180, 270]}

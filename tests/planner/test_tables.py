@@ -7,8 +7,8 @@ from mmsim.errors import InputError
 from mmsim.planner.check import check_outcome
 from mmsim.planner.clock import Clock
 from mmsim.planner.planning import build_problem, check_plannable, make_plan
-from mmsim.planner.problem import Outcome
-from mmsim.planner.table import Solution
+from mmsim.planner.table.coverage_table import Solution
+from mmsim.planner.table.problem import Outcome
 from mmsim.scenario.load import build_scenario
 from tests.planner import naive
 
@@ -43,7 +43,7 @@ def test_sampled_headings_and_merged_scenes_give_the_same_rows():
     by_heading = errors_of_rows(naive.random_keys(2, 4, 5, access_points=NARROW_APS, planner=planner))
     held_out = {"device_offset_m": 1e-12}  # changes nothing, but takes the general path
     keys = naive.random_keys(2, 4, 5, group=held_out, access_points=NARROW_APS, planner=planner)
-    assert not problem_of(keys).cohorts[0].by_heading
+    assert not problem_of(keys).groups[0].by_heading
     assert errors_of_rows(keys) == pytest.approx(by_heading, abs=1e-12)
     assert 0 < np.abs(by_heading).max() < 4.5 * np.sqrt(0.25 / 5_000)
 
@@ -66,7 +66,7 @@ def test_an_ap_overhead_covers_every_heading():
     assert (plan.status, plan.users[0].access_points, plan.users[0].coverage) == ("optimal", ["ap1"], 1)
 
 
-def test_the_deterministic_scheme_looks_where_the_law_is_centred():
+def test_the_deterministic_scheme_looks_where_the_distribution_is_centred():
     group = {"orientation": {"model": "von_mises", "kappa": 1.0, "towards": [0, 10]}, "facing_deg": 0}
     keys = naive.scenario_keys(
         [[10, 10]], [[20, 10], [0, 10]], group=group, planner={"scheme": "deterministic"}

@@ -35,9 +35,11 @@ def test_arcs_are_counted_as_a_loop_would(arcs):
 
 def test_a_newcomer_gets_the_closed_form(tmp_path):
     scenario = compass(group(facing_deg=30, orientation={"model": "von_mises", "kappa": 2}))
-    law = vonmises(2, np.radians(30))
+    distribution = vonmises(2, np.radians(30))
     (coverage,) = newcomer_coverage(trace_of(tmp_path, scenario, [EAST, NORTH]), (10, 10))
-    assert coverage == pytest.approx(law.cdf(np.radians(135)) - law.cdf(np.radians(-45)), abs=1e-5)
+    assert coverage == pytest.approx(
+        distribution.cdf(np.radians(135)) - distribution.cdf(np.radians(-45)), abs=1e-5
+    )
 
 
 def test_a_newcomer_turns_like_the_people_nearby(tmp_path):
@@ -67,7 +69,7 @@ def test_without_headings_a_newcomer_faces_every_way_and_walls_and_beams_count(t
 def test_bearings_follow_a_known_course(turning_trace):
     with Analysis(turning_trace) as analysis:
         leaver, turner = bearings_of(Subject(analysis.selection), np.array([1, 0]))
-    assert (leaver.looks, turner.looks) == (8, 20)
+    assert (leaver.samples, turner.samples) == (8, 20)
     assert {petal: count for petal, count in enumerate(turner.clear) if count} == {0: 8, 9: 4}
     assert {petal: count for petal, count in enumerate(turner.out) if count} == {9: 2, 27: 6}
     assert turner.arcs[NORTH].tolist() == [20 * (45 <= cell < 135) for cell in range(CELLS)]
@@ -77,6 +79,6 @@ def test_bearings_follow_a_known_course(turning_trace):
 def test_a_walkers_arcs_move_with_the_walker(busy_trace):
     with Analysis(busy_trace) as analysis:
         (walker,) = bearings_of(Subject(analysis.selection), np.array([30]))
-    assert walker.looks == walker.clear.sum() + walker.out.sum() == 2 * 20
+    assert walker.samples == walker.clear.sum() + walker.out.sum() == 2 * 20
     assert np.count_nonzero(walker.arcs[NORTH]) > 100
-    assert walker.arcs[NORTH].sum() <= 90 * walker.looks
+    assert walker.arcs[NORTH].sum() <= 90 * walker.samples

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy.stats import poisson
 
-from mmsim.simulation.control.alarm import Alarm
+from mmsim.simulation.processes.cusum import Cusum
 
 
 def seconds_out(users, coverage, mean_outage_s, duration_s, seed=0):
-    """A Markov chain in its long-run law, a step a second."""
+    """A Markov chain in its stationary distribution, a step a second."""
     rng = np.random.default_rng(seed)
     out = rng.random(users) > coverage
     for _ in range(duration_s):
@@ -18,7 +18,7 @@ def seconds_out(users, coverage, mean_outage_s, duration_s, seed=0):
 
 
 def alarms(series, users, beta=0.9, per_hour=0.1, memory_s=2.0):
-    alarm, raised = Alarm(np.full(users, beta), np.zeros(users, dtype=int), per_hour, memory_s), []
+    alarm, raised = Cusum(np.full(users, beta), np.zeros(users, dtype=int), per_hour, memory_s), []
     for time_s, out_s in enumerate(series, start=1):
         who, onsets_s = alarm.update(time_s, out_s, np.ones(users))
         raised += [(time_s, user, onset_s) for user, onset_s in zip(who, onsets_s, strict=True)]

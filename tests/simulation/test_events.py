@@ -95,7 +95,7 @@ def test_only_users_who_leave_nothing_to_chance_are_marked_as_repeating(tmp_path
     run(tmp_path, scenario, plan, drivers={"d-1": facing((1, 0))})
     with open_trace(tmp_path / "trace.h5") as trace:
         assert trace.header.period_steps.tolist() == [1, 1, 0, 0, 0]
-        assert trace.header.heading_law[4] == pytest.approx(1 / 72, rel=1e-3)
+        assert trace.header.heading_distribution[4] == pytest.approx(1 / 72, rel=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -96,7 +96,7 @@ def test_a_what_if_needs_room_for_the_motion_again(tmp_path, leave_free):
 
 
 def test_a_run_whose_changes_outgrow_the_disk_stops_early(tmp_path, leave_free, monkeypatch):
-    monkeypatch.setattr(trace_size, "_LOOK_EVERY_S", 0)
+    monkeypatch.setattr(trace_size, "_POLL_EVERY_S", 0)
     monkeypatch.setattr(trace_size, "_LEAST_WRITTEN_BYTES", 150_000)
     scenario = compass(TURNING, simulation={"duration_s": 1000, "replications": 10, "record_every_s": 0})
     size_bytes = stored_trace(scenario, tmp_path / "trace.h5").stat().st_size

@@ -45,7 +45,7 @@ def test_the_header_comes_back_whole(tmp_path):
         assert getattr(stored, name) == getattr(header, name)
     for table in ("users", "sites"):
         np.testing.assert_equal(getattr(stored.venue, table).columns(), getattr(venue, table).columns())
-    np.testing.assert_array_equal(stored.heading_law, header.heading_law)
+    np.testing.assert_array_equal(stored.heading_distribution, header.heading_distribution)
     assert stored.venue.floor.barriers == barriers
     assert (stored.venue.crowd, stored.venue.link_budget) == (venue.crowd, venue.link_budget)
     assert stored.versions["numpy"] == np.__version__
@@ -133,7 +133,7 @@ def test_every_dataset_and_column_has_its_own_units(tmp_path):
         "text": "id group self_blocking kind subject detail",
         "1": "heading_law assumed_law recorded redrawn present beta max_users cost installed forbidden",
     }
-    header = header_of(assumed_law=np.zeros((2, 72)))
+    header = header_of(assumed_distribution=np.zeros((2, 72)))
     with TraceWriter(tmp_path / "trace.h5", header) as writer, writer.replication(0) as recorder:
         ones = np.ones((2, 10))
         recorder.poses(np.arange(2), 0, Poses(ones, ones, ones, ones, ones > 0))

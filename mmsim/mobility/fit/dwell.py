@@ -1,7 +1,7 @@
 """The fit of the dwell-and-turn model: evenly spaced targets, which each person weighs in their own way.
 
 Real people favour directions of their own, anywhere. With many targets and Dirichlet weights, a person's
-share of time in any arc follows nearly a beta law, whose long tail is what a promise about people needs.
+share of time in any arc is nearly beta-distributed, with the long tail that a promise about people needs.
 """
 
 from __future__ import annotations
@@ -11,8 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from mmsim.arrays import Floats
-from mmsim.mobility.circular_law import normal_mixture
-from mmsim.mobility.dwell_law import passing_probability, personal_weights, time_spent
+from mmsim.mobility.circular_distribution import normal_mixture
+from mmsim.mobility.dwell_distribution import passing_probability, personal_weights, time_spent
 from mmsim.mobility.fit.evidence import CELL_DEG, GRID_DEG, Evidence, arc_coverage
 from mmsim.mobility.fit.newcomer import deviation
 from mmsim.mobility.orientations.dwell import MOST_PAUSE_TAIL, MOST_WEIGHT_SPREAD, Dwell

@@ -16,7 +16,7 @@ from mmsim.streams import Streams
 def imagined_people(model: OrientationModel, edges_deg: Floats, count: int, streams: Streams) -> Floats:
     """For people drawn from a model's spread, the share of time from -180 degrees up to each edge.
 
-    The shape is (count, edges), or (1, edges) if everyone is alike. The laws are those that the planner uses.
+    The shape is (count, edges), or (1, edges) if everyone is alike. The planner uses the same distributions.
     """
     origin, floor = np.zeros(1), Floor(shapely.box(-1, -1, 1, 1))
     # Facing 180 degrees, a heading from 0 to 360 is an angle from -180 to 180.

@@ -14,7 +14,7 @@ from mmsim.mobility.orientations.von_mises import VonMises
 from mmsim.mobility.orientations.wrapped_normal import WrappedNormal
 from mmsim.mobility.spread import MOST_CENTRE_SPREAD_DEG, MOST_WIDTH_SPREAD
 
-# Laws wider than this are all but uniform. Telling them apart would only inflate the spread.
+# Distributions wider than this are all but uniform. Telling them apart would only inflate the spread.
 _LEAST_RESULTANT = 0.1
 _MOST_RESULTANT = float(np.exp(-0.5 * np.radians(CELL_DEG) ** 2))
 
@@ -35,7 +35,7 @@ def fit_von_mises(people: Sequence[Evidence], allowance: float) -> VonMises:
     from scipy.special import i0e, i1e
 
     resultants = _resultants(people, allowance)
-    # The resultant length of a von Mises law is I1(kappa) / I0(kappa).
+    # The resultant length of a von Mises distribution is I1(kappa) / I0(kappa).
     kappas = np.geomspace(0.1, 1e5, 2000)
     own_kappas = np.interp(_lengths(resultants), i1e(kappas) / i0e(kappas), kappas)
     width, spread = _typical(own_kappas**-0.5, resultants, allowance)

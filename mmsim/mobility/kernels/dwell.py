@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from mmsim.arrays import Floats
 from mmsim.kernels import kernel
 from mmsim.mobility.kernels.random import State, load, normal, store, uniform
-from mmsim.mobility.people import States
+from mmsim.mobility.people import GeneratorStates
 
 # Towards `goal` by `rate` degrees a step until `arrives`, then at rest until `ends`.
 GLANCE = np.dtype([(name, float) for name in ("goal", "rate", "arrives", "ends")])
@@ -27,7 +27,7 @@ class Habits(NamedTuple):
 
 
 @kernel(error_model="numpy")
-def settle(habits: Habits, states: States, glances: Glances) -> None:
+def settle(habits: Habits, states: GeneratorStates, glances: Glances) -> None:
     """Put people in the steady state at step 0: within a glance chosen in proportion to its duration."""
     mean_pause = habits.median_pause * math.exp(habits.pause_tail**2 / 2)
     for row in range(len(glances)):
@@ -55,7 +55,9 @@ def settle(habits: Habits, states: States, glances: Glances) -> None:
 
 
 @kernel(nogil=True, error_model="numpy")
-def advance(habits: Habits, first: int, states: States, glances: Glances, heading_deg: Floats) -> None:
+def advance(
+    habits: Habits, first: int, states: GeneratorStates, glances: Glances, heading_deg: Floats
+) -> None:
     steps = heading_deg.shape[1]
     for row in range(len(glances)):
         glance, column = glances[row], 0

@@ -15,7 +15,7 @@ from numba import uint64
 from mmsim.arrays import Floats, Ints
 from mmsim.kernels import kernel
 from mmsim.mobility.kernels.random import load, normal, store
-from mmsim.mobility.people import States
+from mmsim.mobility.people import GeneratorStates
 
 _LANES = 32
 _TILE = 64
@@ -24,7 +24,12 @@ _ANGLE, _SPEED, _SPRING, _PENDULUM, _MEMORY, _KICK = range(0, 6 * _LANES, _LANES
 
 @kernel(nogil=True, error_model="numpy")
 def integrate(
-    rows: Ints, substeps: int, centre_deg: Floats, dynamics: Floats, states: States, heading_deg: Floats
+    rows: Ints,
+    substeps: int,
+    centre_deg: Floats,
+    dynamics: Floats,
+    states: GeneratorStates,
+    heading_deg: Floats,
 ) -> None:
     """Fill some rows of ``heading_deg``. ``dynamics`` has the columns named above, a row to a person."""
     tile, lanes = np.zeros(_TILE * _LANES), np.zeros(6 * _LANES)

@@ -13,7 +13,7 @@ from numba import uint64
 
 from mmsim.arrays import Floats
 from mmsim.kernels import kernel
-from mmsim.mobility.people import States
+from mmsim.mobility.people import GeneratorStates
 
 State = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 
@@ -36,12 +36,12 @@ _SCALES = _EDGES * 2.0**-52
 
 
 @kernel
-def load(states: States, row: int) -> State:
+def load(states: GeneratorStates, row: int) -> State:
     return states[row, 0], states[row, 1], states[row, 2], states[row, 3]
 
 
 @kernel
-def store(states: States, row: int, state: State) -> None:
+def store(states: GeneratorStates, row: int, state: State) -> None:
     states[row, 0], states[row, 1], states[row, 2], states[row, 3] = state
 
 
@@ -95,7 +95,7 @@ def _outside_the_core(value: float, layer: np.uint64, state: State) -> tuple[flo
 
 
 @kernel
-def normals(states: States) -> Floats:
+def normals(states: GeneratorStates) -> Floats:
     """One standard normal from each generator."""
     values = np.empty(len(states))
     for row in range(len(states)):

@@ -12,7 +12,7 @@ from mmsim.arrays import Floats
 from mmsim.kernels import kernel
 from mmsim.mobility.ground import Ground
 from mmsim.mobility.kernels.random import State, load, store, uniform
-from mmsim.mobility.people import States
+from mmsim.mobility.people import GeneratorStates
 
 # From (x, y) at `begins`, by (dx, dy) a step until `arrives`, then standing until `ends`.
 WAYPOINT_LEG = np.dtype([(name, float) for name in ("x", "y", "dx", "dy", "begins", "arrives", "ends")])
@@ -34,7 +34,7 @@ class Pace(NamedTuple):
 
 
 @kernel(error_model="numpy")
-def place_crowd(ground: Ground, stride_m: float, step: int, states: States, legs: Legs) -> None:
+def place_crowd(ground: Ground, stride_m: float, step: int, states: GeneratorStates, legs: Legs) -> None:
     for row in range(len(legs)):
         leg = legs[row]
         leg.x, leg.y, state = _random_point(ground, load(states, row))
@@ -48,7 +48,7 @@ def advance_crowd(
     stride_m: float,
     presence: float,
     first: int,
-    states: States,
+    states: GeneratorStates,
     legs: Legs,
     x: Floats,
     y: Floats,
@@ -85,7 +85,7 @@ def _leave_wall(edges: Floats, leg: Any, stride_m: float, state: State) -> State
 
 
 @kernel(error_model="numpy")
-def place_walkers(ground: Ground, pace: Pace, span_m: float, states: States, legs: Legs) -> None:
+def place_walkers(ground: Ground, pace: Pace, span_m: float, states: GeneratorStates, legs: Legs) -> None:
     """Put walkers in the steady state at step 0: within a leg chosen in proportion to its duration."""
     ratio = pace.fastest_m / pace.slowest_m
     steps_per_m = (math.log(ratio) / (ratio - 1) if ratio > 1 else 1.0) / pace.slowest_m
@@ -117,7 +117,9 @@ def place_walkers(ground: Ground, pace: Pace, span_m: float, states: States, leg
 
 
 @kernel(nogil=True, error_model="numpy")
-def advance_walkers(ground: Ground, pace: Pace, first: int, states: States, legs: Legs, out: Floats) -> None:
+def advance_walkers(
+    ground: Ground, pace: Pace, first: int, states: GeneratorStates, legs: Legs, out: Floats
+) -> None:
     """Fill x_m, y_m and course_deg, the three planes of ``out``."""
     for row in range(len(legs)):
         leg = legs[row]

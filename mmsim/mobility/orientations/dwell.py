@@ -10,9 +10,9 @@ from pydantic import Field, model_validator
 
 from mmsim.arrays import Floats
 from mmsim.errors import InputError
-from mmsim.mobility.dwell_law import LEAST_SCATTER_DEG, DwellLaw, personal_weights, tabulate
+from mmsim.mobility.dwell_distribution import LEAST_SCATTER_DEG, DwellDistribution, personal_weights, tabulate
 from mmsim.mobility.orientation import Point, Turner, bearing_deg
-from mmsim.mobility.people import People, States, fresh_states
+from mmsim.mobility.people import GeneratorStates, People, fresh_states
 from mmsim.mobility.spread import VariedModel
 from mmsim.settings import Settings
 
@@ -104,7 +104,7 @@ class Dwell(VariedModel, name="dwell"):
         targets = tuple((each.direction_deg or 0.0, each.sigma_deg, each.weight) for each in self.targets)
         mean_pause_s = self.pause_s * math.exp(self.pause_tail**2 / 2)
         spread = self.weight_spread, self.width_spread, self.centre_spread_deg
-        return tabulate(DwellLaw(targets, mean_pause_s * self.turn_speed_deg_s, *spread)).cumulative(
+        return tabulate(DwellDistribution(targets, mean_pause_s * self.turn_speed_deg_s, *spread)).cumulative(
             angle_deg
         )
 
@@ -141,7 +141,7 @@ class Dwell(VariedModel, name="dwell"):
 
 
 class _Dwellers:
-    def __init__(self, model: Dwell, step_s: float, targets: Floats, states: States) -> None:
+    def __init__(self, model: Dwell, step_s: float, targets: Floats, states: GeneratorStates) -> None:
         from mmsim.mobility.kernels.dwell import GLANCE, Habits, settle
 
         rate, median_pause = model.turn_speed_deg_s * step_s, model.pause_s / step_s

@@ -22,8 +22,8 @@ from mmsim.mobility.tracks import Playback, Track, loop_steps, phases, random_st
 from mmsim.mobility.walk import WalkModel
 from mmsim.mobility.walks.replay import ReplayedWalk
 
-# The law of a longer loop is taken from evenly spaced steps, which bounds its memory.
-_MOST_LAW_STEPS = 1_000_000
+# The distribution of a longer loop is taken from evenly spaced steps, which bounds its memory.
+_MOST_DISTRIBUTION_STEPS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ class Replay(RecordingSource, OrientationModel, name="replay"):
         return people.facing_deg[:, None] + np.reshape(yaw_deg, in_loop.shape)
 
     def heading_cdf(self, people: People, edges_deg: Floats) -> Floats | None:
-        """The law of each person's own recording, over the steps of one loop."""
+        """The distribution of each person's own recording, over the steps of one loop."""
         if self._belongs_to_the_walk:  # whose loop holds time away
             return None
         which, shares = self._which(people), np.empty(edges_deg.shape)
@@ -142,7 +142,7 @@ class Replay(RecordingSource, OrientationModel, name="replay"):
 @lru_cache(maxsize=64)
 def _sorted_over_two_turns(take: _Take, step_s: float) -> Floats:
     period = take.period(step_s)
-    yaw_deg = take.yaw_track(step_s).at(np.arange(0, period, 1 + period // _MOST_LAW_STEPS))
+    yaw_deg = take.yaw_track(step_s).at(np.arange(0, period, 1 + period // _MOST_DISTRIBUTION_STEPS))
     # Twice, because the remainder of a tiny negative angle rounds to 360.
     yaw_deg = np.sort(yaw_deg % 360.0 % 360.0)
     return np.concatenate([yaw_deg, yaw_deg + 360.0])

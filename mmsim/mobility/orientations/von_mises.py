@@ -1,4 +1,4 @@
-"""People who turn about a centre under the von Mises law."""
+"""People who turn about a centre under the von Mises distribution."""
 
 from __future__ import annotations
 
@@ -9,7 +9,12 @@ import numpy as np
 from pydantic import Field
 
 from mmsim.arrays import Floats
-from mmsim.mobility.circular_law import CACHED_LAWS, CircularLaw, angle_grid_deg, blurred
+from mmsim.mobility.circular_distribution import (
+    CACHED_DISTRIBUTIONS,
+    CircularDistribution,
+    angle_grid_deg,
+    blurred,
+)
 from mmsim.mobility.langevin import LangevinTurner, SmoothModel, Well
 from mmsim.mobility.orientation import Turner
 from mmsim.mobility.people import People
@@ -33,7 +38,7 @@ class VonMises(VariedModel, SmoothModel, name="von_mises"):
         return shift_deg + np.degrees(rng.vonmises(0.0, _kappa(self.kappa, factor)))
 
     def cumulative(self, angle_deg: Floats) -> Floats:
-        return _law(self.kappa, self.centre_spread_deg, self.width_spread).cumulative(angle_deg)
+        return _distribution(self.kappa, self.centre_spread_deg, self.width_spread).cumulative(angle_deg)
 
     def start(self, people: People, at_step: int) -> Turner:
         wells = [
@@ -49,8 +54,8 @@ def _kappa(typical: float, width_factor: Floats | float) -> Floats:
     return np.minimum(typical / np.square(width_factor), MOST_KAPPA)
 
 
-@lru_cache(maxsize=CACHED_LAWS)
-def _law(kappa: float, centre_spread_deg: float, width_spread: float) -> CircularLaw:
+@lru_cache(maxsize=CACHED_DISTRIBUTIONS)
+def _distribution(kappa: float, centre_spread_deg: float, width_spread: float) -> CircularDistribution:
     factors, weights = width_factors(width_spread)
     kappas = _kappa(kappa, factors)
     grid_deg = angle_grid_deg(np.degrees(1 / np.sqrt(kappas.max() + 1)))
@@ -59,4 +64,4 @@ def _law(kappa: float, centre_spread_deg: float, width_spread: float) -> Circula
     for own_kappa, weight in zip(kappas, weights, strict=True):
         own = np.exp(own_kappa * depth)
         density += weight * own / own.mean()
-    return CircularLaw(blurred(density, centre_spread_deg))
+    return CircularDistribution(blurred(density, centre_spread_deg))

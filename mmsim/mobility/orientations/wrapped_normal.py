@@ -1,4 +1,4 @@
-"""People who turn about a centre under a normal law, wrapped round the circle."""
+"""People who turn about a centre under a normal distribution, wrapped round the circle."""
 
 from __future__ import annotations
 
@@ -9,7 +9,12 @@ import numpy as np
 from pydantic import Field
 
 from mmsim.arrays import Floats
-from mmsim.mobility.circular_law import CACHED_LAWS, CircularLaw, angle_grid_deg, normal_mixture
+from mmsim.mobility.circular_distribution import (
+    CACHED_DISTRIBUTIONS,
+    CircularDistribution,
+    angle_grid_deg,
+    normal_mixture,
+)
 from mmsim.mobility.langevin import LangevinTurner, SmoothModel, Well
 from mmsim.mobility.orientation import Turner
 from mmsim.mobility.people import People
@@ -33,7 +38,7 @@ class WrappedNormal(VariedModel, SmoothModel, name="wrapped_normal"):
         return shift_deg + _sigma_deg(self.sigma_deg, factor) * rng.standard_normal(count)
 
     def cumulative(self, angle_deg: Floats) -> Floats:
-        return _law(self.sigma_deg, self.centre_spread_deg, self.width_spread).cumulative(angle_deg)
+        return _distribution(self.sigma_deg, self.centre_spread_deg, self.width_spread).cumulative(angle_deg)
 
     def start(self, people: People, at_step: int) -> Turner:
         wells = [
@@ -49,8 +54,10 @@ def _sigma_deg(typical_deg: float, width_factor: Floats | float) -> Floats:
     return np.maximum(typical_deg * width_factor, LEAST_SIGMA_DEG)
 
 
-@lru_cache(maxsize=CACHED_LAWS)
-def _law(sigma_deg: float, centre_spread_deg: float, width_spread: float) -> CircularLaw:
+@lru_cache(maxsize=CACHED_DISTRIBUTIONS)
+def _distribution(sigma_deg: float, centre_spread_deg: float, width_spread: float) -> CircularDistribution:
     factors, weights = width_factors(width_spread)
     sigmas_deg = np.hypot(_sigma_deg(sigma_deg, factors), centre_spread_deg)
-    return CircularLaw(normal_mixture(angle_grid_deg(sigmas_deg.min()), np.zeros(1), sigmas_deg, weights))
+    return CircularDistribution(
+        normal_mixture(angle_grid_deg(sigmas_deg.min()), np.zeros(1), sigmas_deg, weights)
+    )

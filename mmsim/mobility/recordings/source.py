@@ -14,7 +14,7 @@ from mmsim.files.workbook import is_workbook
 from mmsim.mobility.recordings.keys import ImportKeys
 from mmsim.mobility.recordings.recording import Recording
 from mmsim.mobility.recordings.tabular import table_tracks
-from mmsim.mobility.recordings.track import Kind, Track, recordings_of
+from mmsim.mobility.recordings.track import Kind, RawTrack, recordings_of
 from mmsim.mobility.recordings.waypoints import bonnmotion_tracks, ns2_tracks, spline_tracks
 
 
@@ -62,7 +62,7 @@ def _read(file: InputFile, title: str, kind: Kind, keys: ImportKeys, *, is_alone
     return recordings
 
 
-def _tracks(file: InputFile, kind: Kind, keys: ImportKeys) -> list[Track]:
+def _tracks(file: InputFile, kind: Kind, keys: ImportKeys) -> list[RawTrack]:
     form = _format_of(file, keys) if keys.format == "auto" else keys.format
     if form == "table":
         return table_tracks(file, kind, keys)

@@ -14,7 +14,7 @@ from mmsim.files.table import Table, read_table
 from mmsim.mobility.recordings.axes import on_floor, yaw_of_quaternions
 from mmsim.mobility.recordings.columns import expected_names, with_roles
 from mmsim.mobility.recordings.keys import ImportKeys
-from mmsim.mobility.recordings.track import Kind, Track
+from mmsim.mobility.recordings.track import Kind, RawTrack
 
 _QUATERNION = ("qw", "qx", "qy", "qz")
 _EXAMPLES = {
@@ -23,7 +23,7 @@ _EXAMPLES = {
 }
 
 
-def table_tracks(file: InputFile, kind: Kind, keys: ImportKeys) -> list[Track]:
+def table_tracks(file: InputFile, kind: Kind, keys: ImportKeys) -> list[RawTrack]:
     written = read_table(file, expected_names(keys), keys.encoding)
     keys = _with_pedpy_comments(written, keys)
     table = _selected(written, with_roles(written, keys), keys)
@@ -33,8 +33,8 @@ def table_tracks(file: InputFile, kind: Kind, keys: ImportKeys) -> list[Track]:
     t_s = _times_s(table, keys)
     values = _yaw_deg(table, keys)[:, None] if kind == "headings" else _positions_m(table, keys)
 
-    def track(person: str, rows: list[int]) -> Track:
-        return Track(person, t_s[rows], values[rows], lambda sample: table.place(rows[sample]))
+    def track(person: str, rows: list[int]) -> RawTrack:
+        return RawTrack(person, t_s[rows], values[rows], lambda sample: table.place(rows[sample]))
 
     return [track(person, rows) for person, rows in _rows_by_person(table).items()]
 

@@ -23,7 +23,7 @@ _NAME_THE_PERSON = "If it holds several people, name their column: columns = { p
 
 
 @dataclass(frozen=True)
-class Track:
+class RawTrack:
     """One person's samples in the order of the file. NaN marks a sample that the tracker lost."""
 
     person: str  # "" if the file names nobody
@@ -32,7 +32,7 @@ class Track:
     place: Callable[[int], str]  # of a sample in the file
 
 
-def recordings_of(track: Track, person: str, kind: Kind, keys: ImportKeys) -> list[Recording]:
+def recordings_of(track: RawTrack, person: str, kind: Kind, keys: ImportKeys) -> list[Recording]:
     """One recording, or one for each stretch between long gaps. A lone sample gives none."""
     rows = _advancing(track, np.flatnonzero(~np.isnan(track.values).any(axis=1) & ~np.isnan(track.t_s)), kind)
     breaks = np.flatnonzero(np.diff(track.t_s[rows]) > (keys.max_gap_s or np.inf) + 1e-6) + 1
@@ -49,7 +49,7 @@ def recordings_of(track: Track, person: str, kind: Kind, keys: ImportKeys) -> li
     return recordings
 
 
-def _advancing(track: Track, rows: Ints, kind: Kind) -> Ints:
+def _advancing(track: RawTrack, rows: Ints, kind: Kind) -> Ints:
     """The rows whose time is later than all before them."""
     if len(rows) < 2:
         return rows
@@ -68,7 +68,7 @@ def _advancing(track: Track, rows: Ints, kind: Kind) -> Ints:
     return rows[np.concatenate([[True], ahead_s > 0])]
 
 
-def _refuse_mixed_people(track: Track, rows: Ints, repeats: Ints, kind: Kind) -> None:
+def _refuse_mixed_people(track: RawTrack, rows: Ints, repeats: Ints, kind: Kind) -> None:
     """Keeping the first of each time would drop people in silence, were their rows interleaved."""
     change = track.values[rows[repeats]] - track.values[rows[repeats - 1]]
     change = (change + 180) % 360 - 180 if kind == "headings" else change

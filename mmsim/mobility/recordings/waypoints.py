@@ -13,7 +13,7 @@ from mmsim.arrays import Floats
 from mmsim.errors import InputError
 from mmsim.files.labels import metres_per
 from mmsim.mobility.recordings.keys import ImportKeys
-from mmsim.mobility.recordings.track import Kind, Track
+from mmsim.mobility.recordings.track import Kind, RawTrack
 
 _NS2_COMMAND = re.compile(
     r'(?:\$ns_?\s+at\s+(\S+)\s+")?\s*\\?\$node_\((\w+)\)\s+(setdest|set\s+[XY]_)\s+([^";]*)'
@@ -23,7 +23,7 @@ _JUMP_S = 1e-6  # a recording has one position at a time, so a jump takes this l
 
 
 @dataclass
-class _Node:
+class _Ns2Node:
     """An ns-2 node. Its last waypoint may lie in the future, until a new command cuts that leg short."""
 
     waypoints: list[list[float]] = field(default_factory=lambda: [[0.0, math.nan, math.nan]])
@@ -50,10 +50,10 @@ class _Node:
         self.halt(t_s)[axis] = value_m
 
 
-def ns2_tracks(text: str, keys: ImportKeys) -> list[Track]:
+def ns2_tracks(text: str, keys: ImportKeys) -> list[RawTrack]:
     """``set X_``, ``set Y_`` and ``setdest`` commands. As in ns-2, time orders them, not the file."""
     commands = list(_ns2_commands(text))
-    nodes = {name: _Node() for _, _, name, _, _ in commands}
+    nodes = {name: _Ns2Node() for _, _, name, _, _ in commands}
     for t_s, line, name, verb, numbers in sorted(commands, key=lambda each: (each[0], each[3] == "setdest")):
         if verb != "setdest":
             nodes[name].put(t_s, 1 + "XY".index(verb[-2]), numbers[0])
@@ -77,7 +77,7 @@ def _ns2_commands(text: str) -> Iterator[tuple[float, int, str, str, list[float]
         yield t_s, number, command[2], command[3], numbers
 
 
-def bonnmotion_tracks(text: str, keys: ImportKeys) -> list[Track]:
+def bonnmotion_tracks(text: str, keys: ImportKeys) -> list[RawTrack]:
     """A line for each node, of ``t x y`` or ``t x y z`` waypoints."""
     lines = {number: np.array(_numbers(line, number)) for number, line in _lines(text)}
     size = {"bonnmotion": 3, "bonnmotion_3d": 4}.get(keys.format) or _waypoint_size(list(lines.values()))
@@ -100,21 +100,21 @@ def _waypoint_size(lines: list[Floats]) -> int:
     return 4 if fits(4) else 3
 
 
-def _present_throughout(nodes: dict[str, tuple[Floats, str]], keys: ImportKeys) -> list[Track]:
+def _present_throughout(nodes: dict[str, tuple[Floats, str]], keys: ImportKeys) -> list[RawTrack]:
     """Simulated nodes never come or go: each waits at its ends, from time 0 until the last one stops."""
     end_s = max((waypoints[-1, 0] for waypoints, _ in nodes.values()), default=0)
 
-    def track(name: str, waypoints: Floats, place: str) -> Track:
+    def track(name: str, waypoints: Floats, place: str) -> RawTrack:
         held = np.vstack([waypoints[0], waypoints, waypoints[-1]])
         held[0, 0], held[-1, 0] = min(0, held[0, 0]), end_s
-        return Track(
+        return RawTrack(
             name, held[:, 0].round(9), held[:, 1:] * metres_per(keys.length_unit or "m"), lambda _: place
         )
 
     return [track(name, *node) for name, node in nodes.items()]
 
 
-def spline_tracks(text: str, kind: Kind, keys: ImportKeys) -> list[Track]:
+def spline_tracks(text: str, kind: Kind, keys: ImportKeys) -> list[RawTrack]:
     """A count of people, then for each a count of ``x y frame gaze`` points. A gaze of 0 is along +y."""
     keys.require("frame_rate_hz", "sense" if kind == "headings" else "length_unit")
     lines = ((number, _numbers(line.split(" - ")[0], number)) for number, line in _lines(text))
@@ -127,7 +127,7 @@ def spline_tracks(text: str, kind: Kind, keys: ImportKeys) -> list[Track]:
             raise InputError(f"{count} number{'s' * (count > 1)} should stand here", place=place, cure=cure)
         return number, values
 
-    def track(person: int) -> Track:
+    def track(person: int) -> RawTrack:
         points = [take(4) for _ in range(int(take(1)[1][0]))]
         x, y, frame, gaze_deg = np.array([values for _, values in points]).reshape(-1, 4).T
         yaw_deg = 90 + (-gaze_deg if keys.sense == "clockwise" else gaze_deg)
@@ -136,7 +136,7 @@ def spline_tracks(text: str, kind: Kind, keys: ImportKeys) -> list[Track]:
             if kind == "headings"
             else np.column_stack([x, y]) * metres_per(keys.length_unit or "m")
         )
-        return Track(str(person), frame / keys.frame_rate_hz, values, lambda at: f"line {points[at][0]}")
+        return RawTrack(str(person), frame / keys.frame_rate_hz, values, lambda at: f"line {points[at][0]}")
 
     return [track(person + 1) for person in range(int(take(1)[1][0]))]
 

@@ -10,7 +10,7 @@ from pydantic import Field, field_validator
 
 from mmsim.errors import InputError
 from mmsim.mobility.ground import ground_of
-from mmsim.mobility.people import People, States, fresh_states
+from mmsim.mobility.people import GeneratorStates, People, fresh_states
 from mmsim.mobility.walk import Places, Walker, WalkModel
 
 Speed = Annotated[float, Field(ge=0.001, le=50)]
@@ -50,7 +50,7 @@ class RandomWaypoint(WalkModel, name="random_waypoint"):
 
 
 class _Wanderers:
-    def __init__(self, model: RandomWaypoint, people: People, states: States) -> None:
+    def __init__(self, model: RandomWaypoint, people: People, states: GeneratorStates) -> None:
         from mmsim.mobility.kernels.walking import WAYPOINT_LEG, Pace, place_walkers
 
         strides_m = np.broadcast_to(model.speed_m_s, 2) * people.step_s

@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from mmsim.planner.table import COVERAGE_TOLERANCE, CoverageTable, Solution
+from mmsim.planner.table.coverage_table import COVERAGE_TOLERANCE, CoverageTable, Solution
 
 
 def faults(table: CoverageTable, solution: Solution, max_aps: int | None = None) -> list[str]:

@@ -23,7 +23,7 @@ from mmsim.planner.solve.local_search.restarts import LocalSearch
 from mmsim.planner.solve.options import SolveOptions
 from mmsim.planner.solve.packed import pack
 from mmsim.planner.solve.portfolio import Portfolio
-from mmsim.planner.table import CoverageTable, Demand
+from mmsim.planner.table.coverage_table import CoverageTable, Demand
 
 _loaded = threading.Event()
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from mmsim.planner.solve.greedy import PartialPlan, partial_plan_of
 from mmsim.planner.solve.instance import Incumbent, Instance
-from mmsim.planner.table import Solution
+from mmsim.planner.table.coverage_table import Solution
 
 
 def finish(instance: Instance, incumbent: Incumbent, spend_spare_capacity: bool) -> PartialPlan:

@@ -16,7 +16,7 @@ import numpy as np
 from mmsim.arrays import Bools, Floats, Ints
 from mmsim.errors import InputError
 from mmsim.planner.solve.options import SolveOptions
-from mmsim.planner.table import COVERAGE_TOLERANCE, CoverageTable, Demand, Solution
+from mmsim.planner.table.coverage_table import COVERAGE_TOLERANCE, CoverageTable, Demand, Solution
 
 _COST_RESOLUTION = 1e-6
 
@@ -25,7 +25,7 @@ def coverage_of(demand: Demand, covered: Bools | np.bool_) -> Floats:
     """The coverage given by each set of cells, which lie along the last axis."""
     if len(demand.probability) == 1:
         return covered @ demand.probability[0]
-    return np.sort(covered @ demand.probability.T, axis=-1)[..., -demand.laws_needed]
+    return np.sort(covered @ demand.probability.T, axis=-1)[..., -demand.distributions_needed]
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from mmsim.planner.table import Solution
+from mmsim.planner.table.coverage_table import Solution
 
 # Called with the best plan's number of APs and the proven bound on the cost.
 Progress = Callable[[int, float], None]

@@ -11,7 +11,7 @@ import numpy as np
 
 from mmsim.arrays import Bools, Floats, Ints
 from mmsim.planner.solve.instance import Instance
-from mmsim.planner.table import Demand
+from mmsim.planner.table.coverage_table import Demand
 
 # A structured array, or one element of it. Kernels read the fields as attributes.
 Records = Any
@@ -63,7 +63,7 @@ def pack(instance: Instance) -> Packed:
     user["goal"] = instance.goal
     user["slots"], user["words"] = [len(row) for row in options], [len(row) for row in is_even]
     user["distributions"], user["cells"] = np.transpose([demand.probability.shape for demand in demands])
-    user["distributions_needed"] = [demand.laws_needed for demand in demands]
+    user["distributions_needed"] = [demand.distributions_needed for demand in demands]
     parts_by_field = {"first_slot": options, "first_mask": masks, "first_sum": sums, "first_word": is_even}
     for field, parts in parts_by_field.items():
         user[field] = _starts([len(part) for part in parts])

@@ -13,7 +13,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from mmsim import compiler_clock
 from mmsim.planner.solve.instance import Incumbent, Instance
 from mmsim.planner.solve.options import Progress, SolveOptions
-from mmsim.planner.table import StopReason
+from mmsim.planner.table.coverage_table import StopReason
 
 _POLL_S = 0.05
 _GRACE_S = 0.3  # for the methods to post what they have, once they are told to stop

@@ -24,7 +24,7 @@ from mmsim.planner.solve.greedy import first_fit
 from mmsim.planner.solve.instance import Incumbent, Instance
 from mmsim.planner.solve.options import Progress, SolveOptions
 from mmsim.planner.solve.portfolio import Portfolio
-from mmsim.planner.table import CoverageTable, Solution, Status, StopReason
+from mmsim.planner.table.coverage_table import CoverageTable, Solution, Status, StopReason
 
 if TYPE_CHECKING:
     from mmsim.planner.solve.packed import Packed

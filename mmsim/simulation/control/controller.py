@@ -12,16 +12,16 @@ from mmsim.simulation.control.change import Change
 from mmsim.simulation.control.decision import plan_from
 from mmsim.simulation.control.situation import Means, Policy, Situation
 from mmsim.simulation.control.triggers import Triggers
-from mmsim.simulation.control.watch import Watch
 from mmsim.simulation.control.window import Window
+from mmsim.simulation.processes.coverage_monitor import CoverageMonitor
 from mmsim.simulation.world import World
 
 
 class Controller:
     """Makes one plan at a time: what happens while a plan is on its way is answered once it is in force."""
 
-    def __init__(self, world: World, policy: Policy, watch: Watch | None) -> None:
-        self._world, self._policy, self._watch = world, policy, watch
+    def __init__(self, world: World, policy: Policy, monitor: CoverageMonitor | None) -> None:
+        self._world, self._policy, self._monitor = world, policy, monitor
         venue, scenario = world.scenario.venue, world.scenario.settings
         installed = world.assignment.switched_on | venue.sites.installed
         choices_deg = scenario.access_points.boresight_choices_deg
@@ -36,7 +36,7 @@ class Controller:
         window_steps = min(world.settings.steps_in(scenario.control.window_s), world.settings.steps)
         self._window = Window(window_steps, venue.users)
         world.block_listeners.append(self._window.take_in)
-        self._triggers = Triggers(world, watch, window_steps)
+        self._triggers = Triggers(world, monitor, window_steps)
         self._tally_at_adoption = world.tally()
         self._hastily_served: Bools = np.zeros(len(venue.users), dtype=bool)  # planned from a short window
 
@@ -87,5 +87,5 @@ class Controller:
         self._world.adopt(change.plan, cause)
         self._tally_at_adoption = self._world.tally()
         self._triggers.note_new_links(change.users)
-        if self._watch is not None:
-            self._watch.restart(change.users)
+        if self._monitor is not None:
+            self._monitor.restart(change.users)

@@ -7,7 +7,7 @@ from simpy.events import ProcessGenerator, Timeout
 
 from mmsim.arrays import Bools, Floats, Ints
 from mmsim.simulation.assignment import NO_SITE
-from mmsim.simulation.control.watch import LOOK_EVERY_S, Watch
+from mmsim.simulation.processes.coverage_monitor import POLL_EVERY_S, CoverageMonitor
 from mmsim.simulation.world import World
 
 # A replan at the very start, or for newcomers, waits until it has this much to go on.
@@ -18,7 +18,7 @@ _CAUSES = ("failure", "repair", "alarm", "arrival", "review", "period")
 
 
 class Triggers:
-    def __init__(self, world: World, watch: Watch | None, window_steps: int) -> None:
+    def __init__(self, world: World, monitor: CoverageMonitor | None, window_steps: int) -> None:
         self._world, self._window_steps = world, window_steps
         self._settings = settings = world.scenario.settings.control
         self._least_steps = min(window_steps, world.settings.steps_in(_LEAST_OBSERVATION_S))
@@ -31,10 +31,10 @@ class Triggers:
         self.changed_at = 0  # the step before which observations are out of date
 
         world.failure_listeners.append(self.on_failure)
-        if settings.on_alarm and watch is not None:
-            watch.listeners.append(self._on_alarm)
+        if settings.on_alarm and monitor is not None:
+            monitor.listeners.append(self._on_alarm)
         if settings.on_arrival:
-            world.env.process(self._look_for_newcomers())
+            world.env.process(self._poll_for_newcomers())
         if settings.period_s is not None:
             world.env.process(self._tick(world.settings.steps_in(settings.period_s)))
 
@@ -87,12 +87,12 @@ class Triggers:
             self.changed_at = world.settings.step_at(float(np.median(onset_s[news])))
         self._request("alarm")
 
-    def _look_for_newcomers(self) -> ProcessGenerator:
+    def _poll_for_newcomers(self) -> ProcessGenerator:
         """People with no link at all, whom the plan did not expect, need no test to be noticed."""
         world = self._world
         present = world.tally()[1]
         while True:
-            yield world.env.timeout(world.settings.steps_in(LOOK_EVERY_S))
+            yield world.env.timeout(world.settings.steps_in(POLL_EVERY_S))
             before, present = present, world.tally()[1]
             unlinked = (present > before) & (world.assignment.sites[:, 0] == NO_SITE) & ~self._considered
             planned = (world.assignment.plan.users[user] for user in np.flatnonzero(unlinked))

@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from mmsim.planner.table import CoverageTable, Demand
+from mmsim.planner.table.coverage_table import CoverageTable, Demand
 
 
 @cache

@@ -8,7 +8,7 @@ from mmsim.errors import InputError
 from mmsim.planner.solve.exact import enumeration
 from mmsim.planner.solve.options import SolveOptions
 from mmsim.planner.solve.solve import solve
-from mmsim.planner.table import CoverageTable, Demand
+from mmsim.planner.table.coverage_table import CoverageTable, Demand
 
 FEATURES = {
     "plain": {},

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from mmsim.planner.solve.check import faults
-from mmsim.planner.table import CoverageTable, Demand, Solution
+from mmsim.planner.table.coverage_table import CoverageTable, Demand, Solution
 
 DEMAND = Demand(np.arange(3), np.array([[1, 0], [1, 1], [0, 1]], bool), np.full((1, 2), 0.5), 0.5)
 TABLE = CoverageTable(

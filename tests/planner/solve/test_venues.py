@@ -226,7 +226,7 @@ import sys
 import numpy as np
 from mmsim.planner.solve.options import SolveOptions
 from mmsim.planner.solve.solve import solve
-from mmsim.planner.table import CoverageTable, Demand
+from mmsim.planner.table.coverage_table import CoverageTable, Demand
 demand = Demand(np.arange(9), np.eye(9, dtype=bool), np.full((1, 9), 1 / 9), 0.3)
 table = CoverageTable((demand,) * 10, np.arange(9), np.full(9, 4), np.ones(9), np.zeros(9, bool))
 print(solve(table, SolveOptions()).lower_bound, {"numba", "highspy", "scipy"} & set(sys.modules))

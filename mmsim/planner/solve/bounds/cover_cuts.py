@@ -13,7 +13,7 @@ import numpy as np
 
 from mmsim.arrays import Bools, Floats, Ints
 from mmsim.planner.solve.instance import Instance, coverage_of
-from mmsim.planner.table import Demand
+from mmsim.planner.table.coverage_table import Demand
 
 _MOST_CELLS = 1500  # beyond this, comparing the cuts of all arcs takes too long
 
@@ -31,7 +31,7 @@ def arc_cuts(demand: Demand, goal: float) -> list[Ints]:
         distribution.searchsorted(distribution[:cells] + distribution[cells] - goal + 1e-12, side="right")
         for distribution in lost
     ]
-    end = np.clip(np.sort(ends, axis=0)[-demand.laws_needed], np.arange(cells) + 1, 2 * cells)
+    end = np.clip(np.sort(ends, axis=0)[-demand.distributions_needed], np.arange(cells) + 1, 2 * cells)
     seen = np.pad(np.tile(clear, 2).cumsum(axis=1), ((0, 0), (1, 0)))
     rows = np.unique((seen[:, end] > seen[:, :cells]).T, axis=0).astype(np.float32)
     holds_another = (rows @ rows.T == rows.sum(axis=1)).sum(axis=1) > 1

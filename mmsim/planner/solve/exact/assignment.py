@@ -15,7 +15,7 @@ import numpy as np
 from mmsim.arrays import Bools, Ints
 from mmsim.planner.solve.greedy import partial_plan_of
 from mmsim.planner.solve.instance import Incumbent, Instance, coverage_of
-from mmsim.planner.table import Demand
+from mmsim.planner.table.coverage_table import Demand
 
 _MOST_OPEN_IN_REACH = 12  # all subsets of a user's open options are listed
 _MOST_NODES = 200  # of HiGHS's branch and bound

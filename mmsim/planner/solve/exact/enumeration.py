@@ -62,7 +62,9 @@ def _coverage_by_set(instance: Instance) -> Floats:
     if len(distributions) == len(demands):
         return covered.copy()
     by_user = np.split(covered, np.cumsum([len(demand.probability) for demand in demands])[:-1])
-    return np.array([np.sort(rows, axis=0)[-d.laws_needed] for rows, d in zip(by_user, demands, strict=True)])
+    return np.array(
+        [np.sort(rows, axis=0)[-d.distributions_needed] for rows, d in zip(by_user, demands, strict=True)]
+    )
 
 
 class Enumeration:

@@ -102,9 +102,9 @@ class IntegerProgramme:
         count = len(demand.probability)
         names = [f"{m}_d{d + 1}" for d in range(count)] if count > 1 else [m]
         holds = [served] * count
-        if demand.laws_needed < count:
+        if demand.distributions_needed < count:
             holds = [self._binary(f"holds_{name}") for name in names]
-            self.model += lpSum(holds) >= demand.laws_needed * served, f"enough_hold_{m}"
+            self.model += lpSum(holds) >= demand.distributions_needed * served, f"enough_hold_{m}"
         beta = float(self.instance.goal[user]) * _COVERAGE_SCALE
         for name, p, must_hold in zip(names, demand.probability * _COVERAGE_SCALE, holds, strict=True):
             self.model += _dot(p, u) <= float(p.sum()) - beta * must_hold, f"chance_{name}"

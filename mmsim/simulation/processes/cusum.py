@@ -2,7 +2,7 @@
 
 It is Page's CUSUM of the Bernoulli log-likelihood ratio, in which a stretch of ``memory`` seconds counts
 as one observation. For independent observations, a threshold h leaves a mean of at least exp(h) of them
-between false alarms, however often one looks (Lorden's bound). The memory is learned as the run goes on.
+between false alarms, however often it is polled (Lorden's bound). The memory is learned as the run goes on.
 """
 
 from __future__ import annotations
@@ -18,13 +18,13 @@ _ODDS_RATIOS = np.array([1.5, 4.0, 16.0])[:, None]
 # decides false alarms, needs up to log(16) / 2 = 1.4 times that for exponential spells; the rest is reserve.
 _MEMORY_PER_SPELL = 2.0
 
-# A short watch cannot have seen a long spell end: after t seconds, the memory is at least this^2 / t.
+# A short observation cannot have seen a long spell end: after t seconds, the memory is at least this^2 / t.
 _WARM_UP_S = 30.0
 
 _TINY = 1e-6
 
 
-class Alarm:
+class Cusum:
     def __init__(
         self, beta: Floats, groups: Ints, false_alarms_per_hour: float, least_memory_s: float
     ) -> None:

@@ -1,17 +1,18 @@
-"""Watches one group's links, block by block, and writes every change to the trace."""
+"""Follows one group's links, block by block, and writes every change to the trace."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from mmsim.arrays import Bools, Floats, Ints
+from mmsim.arrays import Bools, Ints
 from mmsim.mobility.people import Poses
 from mmsim.radio.bodies import Bodies
 from mmsim.radio.states import State
 from mmsim.scenario.running import SimulationSettings
 from mmsim.scenario.venue import Venue
 from mmsim.simulation.assignment import NO_SITE, Assignment
-from mmsim.simulation.links import ArcLinks, Links, Moments, absent_moments
+from mmsim.simulation.links.handover import Handover
+from mmsim.simulation.links.states import ArcLinks, Links, Moments, absent_moments
 from mmsim.trace.writer import ReplicationWriter
 
 _UNREPORTED = 255
@@ -22,7 +23,7 @@ _YIELDS_TO_CAPACITY = np.ones(len(State), dtype=bool)
 _YIELDS_TO_CAPACITY[[State.CLEAR, State.ABSENT, State.AP_DOWN, State.BODY, State.UNASSIGNED]] = False
 
 
-class Monitor:
+class LinkTracker:
     def __init__(
         self,
         venue: Venue,
@@ -34,24 +35,12 @@ class Monitor:
         """Without a trace it only keeps the tally."""
         self._venue, self._rows, self._trace = venue, rows, trace
         self._kind_of_links = ArcLinks if by_heading else Links
-        handover = settings.handover
-        self._handover_steps = (
-            settings.step_at(handover.hysteresis_s),
-            settings.step_at(handover.interruption_s),
-        )
-        users, sites = venue.users, venue.sites
-        self._site_xyz = np.column_stack([sites.x_m, sites.y_m, sites.height_m]).astype(float)
-        self._seat_xyz = [
-            column[rows, None].astype(float) for column in (users.x_m, users.y_m, users.height_m)
-        ]
-
+        self._handover = Handover(venue, rows, settings)
         self._links: Links | None = None
         self._sites: Ints = np.full((len(rows), 1), NO_SITE, dtype=np.int32)
         self._link_states: Ints = np.full((len(rows), 1), _UNREPORTED, dtype=np.uint8)
         self._causes_without_links: Ints = np.empty(0, dtype=np.uint8)
         self._coverage = np.full(len(rows), _UNREPORTED, dtype=np.uint8)
-        self._serving = np.full(len(rows), np.iinfo(np.int32).min, dtype=np.int32)
-        self._attachment = np.tile(np.array([NO_SITE, 0, 0], dtype=np.int64), (len(rows), 1))
         # So far: the steps out, the steps present, the steps out for a failed AP, and the outages begun.
         self.tally = np.zeros((4, len(rows)), dtype=np.int64)
 
@@ -74,7 +63,7 @@ class Monitor:
         self._report_coverage(start, moments, poses, self._links, down)
         if self._trace is not None:
             self._report_links(self._trace, start, moments, down)
-            self._report_serving(self._trace, start, moments, poses, down)
+            self._trace.serving(*self._handover.changes(start, moments, poses, self._sites, down))
 
     def _relink(self, step: int, assignment: Assignment) -> Links:
         """Report the links that a new plan drops, and carry over the state of those that it keeps."""
@@ -93,7 +82,7 @@ class Monitor:
         return links
 
     def _report_coverage(self, start: int, moments: Moments, poses: Poses, links: Links, down: Bools) -> None:
-        from mmsim.simulation.change_kernels import coverage_changes
+        from mmsim.simulation.links.change_kernels import coverage_changes
 
         offsets, users, states = coverage_changes(
             *moments,
@@ -112,32 +101,7 @@ class Monitor:
         self._trace.coverage(start + offsets, self._rows[users], states.astype(np.uint8))
 
     def _report_links(self, trace: ReplicationWriter, start: int, moments: Moments, down: Bools) -> None:
-        from mmsim.simulation.change_kernels import link_changes
+        from mmsim.simulation.links.change_kernels import link_changes
 
         offsets, users, sites, states = link_changes(*moments, self._sites, down, self._link_states)
         trace.links(start + offsets, self._rows[users], sites.copy(), states.astype(np.uint8))
-
-    def _report_serving(
-        self, trace: ReplicationWriter, start: int, moments: Moments, poses: Poses, down: Bools
-    ) -> None:
-        from mmsim.simulation.change_kernels import serving_changes
-
-        offsets, users, sites = serving_changes(
-            *moments,
-            poses.heading_deg.shape[1],
-            start,
-            self._sites,
-            down,
-            self._site_xyz,
-            self._positions(poses),
-            *self._handover_steps,
-            self._attachment,
-            self._serving,
-        )
-        trace.serving(start + offsets, self._rows[users], sites.copy())
-
-    def _positions(self, poses: Poses) -> tuple[Floats, Floats, Floats]:
-        x_m, y_m, height_m = self._seat_xyz
-        if poses.x_m is not None and poses.y_m is not None:
-            x_m, y_m = (np.require(each, float, ["C", "W"]) for each in (poses.x_m, poses.y_m))
-        return x_m, y_m, height_m

@@ -85,7 +85,7 @@ class Links:
         return sight.link_geometry(self.venue, rows[:, None], sites, self.assignment.boresight_deg[sites])
 
 
-class _Arcs(NamedTuple):
+class _ArcsOfFullSites(NamedTuple):
     sites: Ints
     centre_deg: Floats
     half_width_deg: Floats
@@ -104,7 +104,7 @@ class ArcLinks(Links):
         self._room = _empty_moments(0, self.sites.shape[1])
 
     def moments(self, poses: Poses, bodies: Bodies | None) -> Moments:
-        from mmsim.simulation.arc_kernel import find_crossings
+        from mmsim.simulation.links.arc_kernel import find_crossings
 
         # An event may have brought a crowd, or a driver moved someone.
         if bodies is not None or poses.x_m is not None:
@@ -124,7 +124,7 @@ class ArcLinks(Links):
         return np.count_nonzero(in_sight & ~down[arcs.sites[users]], axis=1) > 0
 
     @cached_property
-    def _arcs_of_full_sites(self) -> _Arcs:
+    def _arcs_of_full_sites(self) -> _ArcsOfFullSites:
         """Only those within each user's reach are kept; the padding has a negative width."""
         geometry = self._geometry(self.rows, self.full_sites[None, :])
         is_own = self._is_linked(np.arange(len(self.rows)), self.full_sites[None, :])
@@ -132,7 +132,7 @@ class ArcLinks(Links):
         kept = np.argsort(~reachable, axis=1, kind="stable")[:, : reachable.sum(axis=1).max()]
         half_width_deg = np.where(reachable, geometry.half_width_deg, -1.0)
         arcs = (np.take_along_axis(each, kept, axis=1) for each in (geometry.centre_deg, half_width_deg))
-        return _Arcs(self.full_sites[kept], *arcs)
+        return _ArcsOfFullSites(self.full_sites[kept], *arcs)
 
 
 def absent_moments(users: int, links: int) -> Moments:

@@ -1,4 +1,4 @@
-"""The processes that change the world: a scenario's events, and random failures."""
+"""The process that plays a scenario's events."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ from simpy.events import ProcessGenerator
 
 from mmsim.errors import InputError, suggest
 from mmsim.scenario.events import Event
-from mmsim.scenario.running import FailureSettings
 from mmsim.scenario.scenario import Scenario
 from mmsim.simulation.world import World
 
@@ -48,7 +47,7 @@ def absent_at_first(scenario: Scenario) -> set[str]:
 
 def play_events(world: World) -> ProcessGenerator:
     for name in absent_at_first(world.scenario):
-        world.parties[name].present = False
+        world.groups[name].present = False
     for step, event in timeline(world.scenario):
         # Events of one instant follow each other with nothing in between.
         if step > world.now:
@@ -57,29 +56,15 @@ def play_events(world: World) -> ProcessGenerator:
         _apply(world, event)
 
 
-def fail_at_random(world: World, site: int, failures: FailureSettings) -> ProcessGenerator:
-    """Exponential spells of work and repair, started in their long-run law and the same under any plan."""
-    name = str(world.scenario.venue.sites.id[site])
-    random = world.scenario.streams.child("failures", world.replication, name).generator()
-    up_s, down_s = failures.mean_time_between_s, failures.mean_time_to_repair_s
-    broken = bool(random.random() < failures.share_down)
-    time_s = 0.0
-    while True:
-        world.set_fault(site, "at random", broken)
-        time_s += random.exponential(down_s if broken else up_s)
-        yield world.env.timeout(world.settings.step_at(time_s) - world.now)
-        broken = not broken
-
-
 def _apply(world: World, event: Event) -> None:
     if name := event.fail or event.repair:
         site = world.scenario.venue.sites.row_of[name]
         world.set_fault(site, "scheduled", event.fail is not None, announced=True)
     elif name := event.arrive or event.leave:
-        world.parties[name].present = event.arrive is not None
+        world.groups[name].present = event.arrive is not None
         world.record("arrive" if event.arrive else "leave", name)
     elif event.group:
-        world.parties[event.group].turn_to(event.orientation, event.facing_deg)
+        world.groups[event.group].turn_to(event.orientation, event.facing_deg)
         world.record("turn", event.group, _describe_turn(event))
     else:
         assert world.crowd is not None and event.crowd_density_per_m2 is not None

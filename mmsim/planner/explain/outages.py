@@ -8,10 +8,11 @@ import numpy as np
 
 from mmsim.arrays import Floats, Ints
 from mmsim.mobility.people import Poses
-from mmsim.planner.beams import Arcs, Beams, take
 from mmsim.planner.clock import Clock
-from mmsim.planner.laws import Cohort, Law, ModelLaw, count_present
-from mmsim.planner.measure import gaps
+from mmsim.planner.table.beams import Arcs, Beams, take
+from mmsim.planner.table.distributions import Distribution, ModelDistribution, count_present
+from mmsim.planner.table.groups import PlannedGroup
+from mmsim.planner.table.measure import gaps
 from mmsim.radio.states import State
 
 _MOST_SAMPLES = 1_000
@@ -29,15 +30,15 @@ class Outages:
 
 
 def find_outages(
-    beams: Beams, cohort: Cohort, law: Law, members: Ints, links: Ints, count: int
+    beams: Beams, group: PlannedGroup, distribution: Distribution, members: Ints, links: Ints, count: int
 ) -> tuple[Poses, Floats]:
     """About ``count`` poses for each member, and their weights."""
-    if isinstance(law, ModelLaw):
-        if law.samples is None:
-            return _along_gaps(law, members, beams.arcs(cohort.rows[members], links), count)
-        law = replace(law, samples=min(law.samples, _MOST_SAMPLES))
-    poses, bodies = next(law.scenes(members, Clock()))
-    parts = beams.states(cohort.rows[members], links, poses, bodies)
+    if isinstance(distribution, ModelDistribution):
+        if distribution.samples is None:
+            return _along_gaps(distribution, members, beams.arcs(group.rows[members], links), count)
+        distribution = replace(distribution, samples=min(distribution.samples, _MOST_SAMPLES))
+    poses, bodies = next(distribution.scenes(members, Clock()))
+    parts = beams.states(group.rows[members], links, poses, bodies)
     out = np.concatenate([(states != State.CLEAR).all(axis=1) for _, states in parts])
     if poses.present is not None:
         out &= poses.present
@@ -46,11 +47,11 @@ def find_outages(
     return take(poses, index), out[index] * (share / np.maximum(out[index].sum(axis=1), 1))[:, None]
 
 
-def _along_gaps(law: Law, members: Ints, arcs: Arcs, count: int) -> tuple[Poses, Floats]:
-    """An exact law needs no samples: each gap between the arcs is cut into equal pieces."""
+def _along_gaps(distribution: Distribution, members: Ints, arcs: Arcs, count: int) -> tuple[Poses, Floats]:
+    """An exact distribution needs no samples: each gap between the arcs is cut into equal pieces."""
     start_deg, end_deg = gaps(arcs)
     edges_deg = np.linspace(start_deg, end_deg, max(count // start_deg.shape[1], 2) + 1, axis=2)
-    below, _ = law.heading_cdf(members, edges_deg.reshape(len(members), -1), Clock())
+    below, _ = distribution.heading_cdf(members, edges_deg.reshape(len(members), -1), Clock())
     weight = np.maximum(np.diff(below.reshape(edges_deg.shape), axis=2), 0.0)
     middle_deg = (edges_deg[:, :, 1:] + edges_deg[:, :, :-1]) / 2
     return Poses(middle_deg.reshape(len(members), -1)), weight.reshape(len(members), -1)

@@ -1,4 +1,4 @@
-"""A trace keeps the law that the plan assumed, whatever the audience then does."""
+"""A trace keeps the distribution that the plan assumed, whatever the audience then does."""
 
 import numpy as np
 import pytest
@@ -7,7 +7,7 @@ from scipy.stats import norm
 from mmsim.analysis.motion import heading_fit
 from mmsim.analysis.selection import select
 from mmsim.analysis.what_if import what_if
-from mmsim.planner.plan_file import read_plan, write_plan
+from mmsim.planner.plan import read_plan, write_plan
 from mmsim.planner.planning import make_plan
 from mmsim.simulation.simulate import simulate
 from mmsim.trace.reader import open_trace
@@ -36,22 +36,24 @@ def replay(path, yaw_deg):
     return {"model": "replay", "files": str(path)}
 
 
-def test_a_turned_audience_is_held_against_the_plans_law(tmp_path):
+def test_a_turned_audience_is_held_against_the_plans_distribution(tmp_path):
     header, fit = validated(tmp_path, make_plan(audience()), audience("fixed", facing_deg=182))
-    assert header.assumed_law[0] == pytest.approx(np.diff(norm.cdf(np.arange(0, 361, 5), 90, 15)), abs=1e-6)
-    assert header.heading_law[0, 36] == 1
+    assert header.assumed_distribution[0] == pytest.approx(
+        np.diff(norm.cdf(np.arange(0, 361, 5), 90, 15)), abs=1e-6
+    )
+    assert header.heading_distribution[0, 36] == 1
     assert fit["assumed_mean_deg"] == pytest.approx([90], abs=1e-3)
     assert fit["observed_mean_deg"] == pytest.approx([182.5])
     assert fit["worst_arc_error"] == pytest.approx([1], abs=1e-6)
 
 
-def test_one_law_is_stored_once(tmp_path):
+def test_one_distribution_is_stored_once(tmp_path):
     header, fit = validated(tmp_path, make_plan(audience()), audience())
-    assert header.assumed_law is None
+    assert header.assumed_distribution is None
     assert fit["assumed_mean_deg"] == pytest.approx([90], abs=1e-3)
 
 
-def test_a_plan_that_states_no_law_is_not_given_one(tmp_path):
+def test_a_plan_that_states_no_distribution_is_not_given_one(tmp_path):
     _, fit = validated(tmp_path, plan_of(audience(), [EAST]), audience())
     assert np.isnan(fit["worst_arc_error"]).all()
 
@@ -73,7 +75,7 @@ def test_files_that_an_edited_plan_names_are_not_read(tmp_path):
 
 
 @pytest.mark.parametrize(("facing_deg", "assumed_deg"), [(90, 90), (0, np.nan)])
-def test_a_what_if_keeps_the_law_only_for_a_plan_that_shares_it(tmp_path, facing_deg, assumed_deg):
+def test_a_what_if_keeps_the_distribution_only_for_a_plan_that_shares_it(tmp_path, facing_deg, assumed_deg):
     validated(tmp_path, make_plan(audience()), audience())
     what_if(tmp_path / "trace.h5", make_plan(audience(facing_deg=facing_deg)), tmp_path / "other.h5")
     _, fit = opened(tmp_path / "other.h5")

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from mmsim.arrays import Floats, Ints
-from mmsim.planner.beams import Beams, chunks, take
-from mmsim.planner.measure import gaps
-from mmsim.planner.outages import Outages
+from mmsim.planner.explain.outages import Outages
 from mmsim.planner.plan import Cause
+from mmsim.planner.table.beams import Beams, chunks, take
+from mmsim.planner.table.measure import gaps
 from mmsim.radio.angles import within_arc
 from mmsim.radio.states import State
 from mmsim.scenario.sight import link_geometry, link_states

@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from mmsim.arrays import Floats
-from mmsim.planner.beams import Beams, take
-from mmsim.planner.outages import Outages
+from mmsim.planner.explain.outages import Outages
 from mmsim.planner.plan import SuggestedSite
+from mmsim.planner.table.beams import Beams, take
 from mmsim.radio.states import State
 from mmsim.scenario.terminals import Sites
 from mmsim.scenario.venue import Venue

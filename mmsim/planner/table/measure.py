@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mmsim.arrays import Floats, Ints
-from mmsim.planner.beams import Arcs, Beams
 from mmsim.planner.clock import Clock
-from mmsim.planner.laws import Cohort, Law, count_present
+from mmsim.planner.table.beams import Arcs, Beams
+from mmsim.planner.table.distributions import Distribution, count_present
+from mmsim.planner.table.groups import PlannedGroup
 from mmsim.radio.angles import ANGLE_TOLERANCE_DEG
 from mmsim.radio.states import State
 
@@ -19,15 +20,17 @@ class Coverage(NamedTuple):
     samples: Floats  # that it rests on; inf if it is exact
 
 
-def measure(beams: Beams, cohort: Cohort, law: Law, members: Ints, links: Ints, clock: Clock) -> Coverage:
-    users = cohort.rows[members]
-    if cohort.by_heading:
-        below, trials = law.heading_cdf(members, np.hstack(gaps(beams.arcs(users, links))), clock)
+def measure(
+    beams: Beams, group: PlannedGroup, distribution: Distribution, members: Ints, links: Ints, clock: Clock
+) -> Coverage:
+    users = group.rows[members]
+    if group.by_heading:
+        below, trials = distribution.heading_cdf(members, np.hstack(gaps(beams.arcs(users, links))), clock)
         at_start, at_end = np.hsplit(below, 2)
         return Coverage(np.clip(1 - (at_end - at_start).sum(axis=1), 0, 1) * (trials > 0), trials)
 
     covered, trials = np.zeros(len(users)), np.zeros(len(users))
-    for poses, bodies in law.scenes(members, clock):
+    for poses, bodies in distribution.scenes(members, clock):
         for part, states in beams.states(users, links, poses, bodies):
             in_sight = (states == State.CLEAR).any(axis=1)
             covered[part] += (in_sight if poses.present is None else in_sight & poses.present[part]).sum(

@@ -1,4 +1,4 @@
-"""Plans from samples that keep their promise under the true law.
+"""Plans from samples that keep their promise under the true distribution.
 
 A plan fits the samples it was made from, so those prove little. Its links are therefore tested on fresh
 samples, with exact binomial bounds (Clopper and Pearson), and users who fail get a higher target for
@@ -16,16 +16,16 @@ import numpy as np
 
 from mmsim import limits
 from mmsim.arrays import Bools, Floats, Ints
-from mmsim.planner.beams import padded
 from mmsim.planner.clock import Clock
-from mmsim.planner.laws import Cohort
-from mmsim.planner.measure import measure
-from mmsim.planner.problem import Outcome, Problem, Solver, gravest_stop, meets
-from mmsim.planner.table import Solution, Status
+from mmsim.planner.table.beams import padded
+from mmsim.planner.table.coverage_table import Solution, Status
+from mmsim.planner.table.groups import PlannedGroup
+from mmsim.planner.table.measure import measure
+from mmsim.planner.table.problem import Outcome, Problem, Solver, gravest_stop, meets
 
 _ROUNDS = 8
-_LOOKS = (2, 6, 24)  # fresh samples at each look, as multiples of the planning sample
-_SMALLEST_LOOK = 1_000  # stands in for a smaller planning sample
+_STAGES = (2, 6, 24)  # fresh samples at each stage of a test, as multiples of the planning sample
+_SMALLEST_STAGE = 1_000  # stands in for a smaller planning sample
 _GRACE_S = 2.0  # a plan that is not tested promises nothing
 
 # In standard errors of the planning sample. A thin margin saves APs, but costs rounds.
@@ -64,7 +64,7 @@ class Certificate:
 
     def __init__(self, problem: Problem, confidence: float) -> None:
         self._problem, self._confidence, self._round = problem, confidence, 0
-        self._risk = (1 - confidence) / (_sampled_law_count(problem) * _ROUNDS * len(_LOOKS))
+        self._risk = (1 - confidence) / (_sampled_distribution_count(problem) * _ROUNDS * len(_STAGES))
         self._tested: dict[int, set[int]] = {}
         self._bound = np.zeros(len(problem.targets))
         self.estimate = np.zeros(len(problem.targets))
@@ -74,20 +74,20 @@ class Certificate:
         """The coverage that each user is assured of. After Ctrl-C, one block of samples has to do."""
         self._round += 1
         assured, links = self._problem.reached(solution), padded(solution.links)
-        sampled = [cohort for cohort in self._problem.cohorts if cohort.is_sampled]
-        for cohort, share in clock.at_least(_GRACE_S).in_turn(sampled):
-            members = np.flatnonzero([self._is_new(row, solution.links[row]) for row in cohort.rows])
-            self._tested.update({row: set(solution.links[row]) for row in cohort.rows[members]})
-            self._bound[cohort.rows[members]] = 0.0
+        sampled = [group for group in self._problem.groups if group.is_sampled]
+        for group, share in clock.at_least(_GRACE_S).in_turn(sampled):
+            members = np.flatnonzero([self._is_new(row, solution.links[row]) for row in group.rows])
+            self._tested.update({row: set(solution.links[row]) for row in group.rows[members]})
+            self._bound[group.rows[members]] = 0.0
             hurried = solution.stop_reason == "interrupted"
             try:
                 self._test_members(
-                    cohort, members, links[cohort.rows], Clock.starting_now(0) if hurried else share
+                    group, members, links[group.rows], Clock.starting_now(0) if hurried else share
                 )
             except KeyboardInterrupt:
                 solution = replace(solution, stop_reason="interrupted")
-            self._is_cut_short[cohort.rows[members]] = share.expired
-            assured[cohort.rows] = self._bound[cohort.rows]
+            self._is_cut_short[group.rows[members]] = share.expired
+            assured[group.rows] = self._bound[group.rows]
         return Outcome(solution, assured, self._confidence, lacked_time=self.lacked_time)
 
     @property
@@ -103,7 +103,7 @@ class Certificate:
         """The true coverage at which a user is all but sure to pass."""
         from scipy.special import ndtri
 
-        beta, fresh = self._problem.targets, sum(_LOOKS) * np.maximum(self._problem.samples, _SMALLEST_LOOK)
+        beta, fresh = self._problem.targets, sum(_STAGES) * np.maximum(self._problem.samples, _SMALLEST_STAGE)
         return beta + (2 - ndtri(self._risk)) * _standard_error(beta, fresh)
 
     def _is_new(self, row: int, links: Ints) -> bool:
@@ -114,26 +114,28 @@ class Certificate:
             return not self._tested[row] <= set(links)
         return self._tested[row] != set(links)
 
-    def _test_members(self, cohort: Cohort, members: Ints, links: Ints, clock: Clock) -> None:
-        """Look again, with more samples, only at those who have not passed but still may."""
-        covered, trials = np.zeros((2, len(cohort.all_laws), len(cohort.rows)))
-        unit = int(max(self._problem.samples[cohort.rows[0]], _SMALLEST_LOOK))
-        for look, multiple in enumerate(_LOOKS):
-            if not len(members) or (look and clock.expired):
+    def _test_members(self, group: PlannedGroup, members: Ints, links: Ints, clock: Clock) -> None:
+        """Go on, with more samples, only for those who have not passed but still may."""
+        covered, trials = np.zeros((2, len(group.all_distributions), len(group.rows)))
+        unit = int(max(self._problem.samples[group.rows[0]], _SMALLEST_STAGE))
+        for stage, multiple in enumerate(_STAGES):
+            if not len(members) or (stage and clock.expired):
                 return
-            fresh = cohort.redrawn(f"round {self._round} look {look}", multiple * unit)
-            for number, (law, share) in enumerate(clock.in_turn(fresh.all_laws)):
-                coverage, count = measure(self._problem.beams, fresh, law, members, links[members], share)
+            fresh = group.redrawn(f"round {self._round} look {stage}", multiple * unit)
+            for number, (distribution, share) in enumerate(clock.in_turn(fresh.all_distributions)):
+                coverage, count = measure(
+                    self._problem.beams, fresh, distribution, members, links[members], share
+                )
                 covered[number, members] += np.round(coverage * count)
                 trials[number, members] += count
-            members = members[self._record(cohort, members, covered[:, members], trials[:, members])]
+            members = members[self._record(group, members, covered[:, members], trials[:, members])]
 
-    def _record(self, cohort: Cohort, members: Ints, covered: Floats, trials: Floats) -> Bools:
+    def _record(self, group: PlannedGroup, members: Ints, covered: Floats, trials: Floats) -> Bools:
         """Store the bounds, and return who is still undecided."""
-        rows = cohort.rows[members]
-        self._bound[rows] = cohort.assured(lower_bound(covered, trials, self._risk))
-        self.estimate[rows] = cohort.assured(covered / np.maximum(trials, 1))
-        hope = cohort.assured(1 - lower_bound(trials - covered, trials, 0.05))
+        rows = group.rows[members]
+        self._bound[rows] = group.assured(lower_bound(covered, trials, self._risk))
+        self.estimate[rows] = group.assured(covered / np.maximum(trials, 1))
+        hope = group.assured(1 - lower_bound(trials - covered, trials, 0.05))
         return (self._bound[rows] < self._problem.targets[rows]) & (hope > self._problem.targets[rows])
 
 
@@ -148,7 +150,7 @@ def samples_to_confirm(target: float, coverage: float, samples_now: float) -> in
     """A planning sample whose test would all but surely tell this coverage from the target."""
     standard_errors = 6  # four for the bound, and two for luck
     fresh = standard_errors**2 * target * (1 - target) / max(coverage - target, 0.001) ** 2
-    wanted = max(fresh / sum(_LOOKS), 4 * max(samples_now, _SMALLEST_LOOK))
+    wanted = max(fresh / sum(_STAGES), 4 * max(samples_now, _SMALLEST_STAGE))
     return min(1000 * math.ceil(wanted / 1000), limits.SAMPLES.most)
 
 
@@ -167,18 +169,18 @@ def _next_targets(problem: Problem, certificate: Certificate, solution: Solution
 
 
 def _optimistic_targets(problem: Problem, confidence: float) -> Floats:
-    """Targets that the best plan for the true law, which no sample chose, meets with this confidence."""
+    """Targets that the truly best plan, which no sample chose, meets with this confidence."""
     from scipy.special import bdtrik
 
     targets, sampled = problem.targets.copy(), np.isfinite(problem.samples) & (problem.targets > 0)
     samples = problem.samples[sampled]
-    fewest_clear = bdtrik((1 - confidence) / _sampled_law_count(problem), samples, targets[sampled])
+    fewest_clear = bdtrik((1 - confidence) / _sampled_distribution_count(problem), samples, targets[sampled])
     targets[sampled] = np.floor(np.nan_to_num(fewest_clear)) / samples
     return targets
 
 
 def _judged(problem: Problem, rounds: list[Outcome], relaxed: Solution, lacked_time: bool) -> Outcome:
-    """The best round. Status and bound come from the optimistic problem, and so speak of the true law."""
+    """The best round. Status and bound come from the optimistic problem, and so hold out of sample."""
     outcome = max(reversed(rounds), key=lambda each: meets(each.assured, problem.targets).sum())
     solved = [relaxed, *(each.solution for each in rounds)]
     solution = outcome.solution
@@ -199,5 +201,5 @@ def _standard_error(probability: Floats, samples: Floats) -> Floats:
     return np.sqrt(probability * (1 - probability) / samples)
 
 
-def _sampled_law_count(problem: Problem) -> int:
-    return sum(len(cohort.rows) * len(cohort.all_laws) for cohort in problem.cohorts if cohort.is_sampled)
+def _sampled_distribution_count(problem: Problem) -> int:
+    return sum(len(group.rows) * len(group.all_distributions) for group in problem.groups if group.is_sampled)

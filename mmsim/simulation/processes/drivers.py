@@ -17,13 +17,13 @@ from mmsim.simulation.world import World
 class Person:
     """What a driver holds. Until told otherwise, the person moves like the rest of the group."""
 
-    __slots__ = ("_member", "_party", "_world", "id", "random", "replication")
+    __slots__ = ("_group", "_member", "_world", "id", "random", "replication")
 
     def __init__(self, world: World, user_id: str) -> None:
         users = world.scenario.venue.users
         row = users.row_of[user_id]
-        self._world, self._party = world, world.parties[users.group[row]]
-        self._member = row - int(self._party.rows[0])
+        self._world, self._group = world, world.groups[users.group[row]]
+        self._member = row - int(self._group.rows[0])
         self.id, self.replication = user_id, world.replication
         self.random = world.scenario.streams.child("driver", world.replication, user_id).generator()
 
@@ -31,7 +31,7 @@ class Person:
     def covered(self) -> bool:
         """Whether the person had line of sight at the step before now."""
         self._world.catch_up()
-        return bool(self._party.monitor.covered[self._member])
+        return bool(self._group.tracker.covered[self._member])
 
     def face(self, heading_deg: float) -> None:
         """Hold this heading from now on."""
@@ -43,15 +43,15 @@ class Person:
 
     def release(self) -> None:
         """Follow the group's model again."""
-        for quantity in self._party.ordered(self._member):
-            self._party.order(self._member, quantity, self._world.now, None)
+        for quantity in self._group.ordered(self._member):
+            self._group.order(self._member, quantity, self._world.now, None)
 
     def _order(self, **values: float) -> None:
         for quantity, value in values.items():
             if not isinstance(value, Real) or not math.isfinite(value):
                 cause = f"the driver of '{self.id}' gave {quantity} = {value!r:.40}"
                 raise InputError(cause, cure="Give a finite number.")
-            self._party.order(self._member, quantity, self._world.now, float(value))
+            self._group.order(self._member, quantity, self._world.now, float(value))
 
 
 Driver = Callable[[simpy.Environment, Person], ProcessGenerator]

@@ -27,18 +27,18 @@ StopReason = Literal["solved", "time_limit", "work_limit", "interrupted"]
 
 @dataclass(frozen=True, eq=False)
 class Demand:
-    """One user's row. The user is served when ``laws_needed`` of the laws reach the target."""
+    """One user's row. It is served when it reaches the target under enough of its distributions."""
 
     options: Ints  # (K,) ascending: the options that are clear in some cell
     clear: Bools  # (K, C): option k gives line of sight in cell c
-    probability: Floats  # (laws, C); a row may sum to less than 1
+    probability: Floats  # (distributions, C); a row may sum to less than 1
     target: float  # 0 asks for nothing
-    laws_needed: int = 1
+    distributions_needed: int = 1
 
     def coverage(self, links: Ints) -> float:
-        """The coverage that ``laws_needed`` laws reach with links to these options."""
+        """The coverage that ``distributions_needed`` distributions reach with links to these options."""
         covered = self.clear[np.equal.outer(self.options, links).any(axis=1)].any(axis=0)
-        return float(np.sort(self.probability @ covered)[-self.laws_needed])
+        return float(np.sort(self.probability @ covered)[-self.distributions_needed])
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,4 +1,4 @@
-"""Smooth laws on the circle, tabulated so that their distribution functions are quick and accurate."""
+"""Smooth distributions on the circle, tabulated so that their CDFs are quick and accurate."""
 
 from __future__ import annotations
 
@@ -6,23 +6,23 @@ import numpy as np
 
 from mmsim.arrays import Floats
 
-# The planner returns to the laws of a few hundred imagined people.
-CACHED_LAWS = 512
+# The planner returns to the distributions of a few hundred imagined people.
+CACHED_DISTRIBUTIONS = 512
 
 # With this many cells across a standard deviation, cubic interpolation errs by less than 1e-7.
 _CELLS_PER_SIGMA = 16
 
 
 def angle_grid_deg(narrowest_sigma_deg: float) -> Floats:
-    """Evenly spaced angles from -180, fine enough for a law with peaks of that width."""
+    """Evenly spaced angles from -180, fine enough for a distribution with peaks of that width."""
     cells = 2 ** int(np.ceil(np.log2(max(256, 360 * _CELLS_PER_SIGMA / narrowest_sigma_deg))))
     return np.linspace(-180.0, 180.0, cells, endpoint=False)
 
 
 def normal_mixture(grid_deg: Floats, means_deg: Floats, sigmas_deg: Floats, weights: Floats) -> Floats:
-    """The density on a grid of a mixture of wrapped normal laws, or of one for each row of weights."""
+    """The density on a grid of a mixture of wrapped normals, or of one for each row of weights."""
     means, sigmas = np.radians(means_deg - grid_deg[0])[:, None], np.radians(sigmas_deg)[:, None]
-    # A wrapped law's Fourier coefficients are its characteristic function, which soon falls below 1e-17.
+    # The Fourier coefficients are the characteristic function, which soon falls below 1e-17.
     orders = np.arange(min(len(grid_deg) // 2, int(9 / sigmas.min())) + 1)
     spectrum = weights @ np.exp(-0.5 * (orders * sigmas) ** 2 - 1j * orders * means)
     return np.fft.irfft(spectrum, len(grid_deg), norm="forward")
@@ -34,8 +34,8 @@ def blurred(density: Floats, sigma_deg: float) -> Floats:
     return np.fft.irfft(np.fft.rfft(density) * np.exp(-0.5 * (orders * np.radians(sigma_deg)) ** 2))
 
 
-class CircularLaw:
-    """A law given by its density, in any scale, on :func:`angle_grid_deg`."""
+class CircularDistribution:
+    """A distribution given by its density, in any scale, on :func:`angle_grid_deg`."""
 
     def __init__(self, density: Floats) -> None:
         self._cells = len(density)

@@ -1,4 +1,4 @@
-"""What is known of how users move: a model's exact law, samples from a model, or observations."""
+"""What is known of how users move: a model's exact distribution, samples from a model, or observations."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ from mmsim.arrays import Floats, Ints
 from mmsim.mobility.motion import Motion
 from mmsim.mobility.people import People, Poses
 from mmsim.mobility.tracks import long_run_steps
-from mmsim.planner.beams import take
 from mmsim.planner.clock import Clock
+from mmsim.planner.table.beams import take
 from mmsim.radio.bodies import Bodies
 from mmsim.scenario.scenario import Scenario
 from mmsim.scenario.sight import bodies_of
@@ -27,8 +27,8 @@ _POSES_PER_BLOCK = 1_000_000
 _MOST_SCENES_PER_SAMPLE = 32
 
 
-class Law(ABC):
-    """The law of one group. ``members`` are places within that group."""
+class Distribution(ABC):
+    """The distribution of one group. ``members`` are places within that group."""
 
     @abstractmethod
     def scenes(self, members: Ints, clock: Clock) -> Iterator[Scenes]:
@@ -49,7 +49,7 @@ class Law(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class ObservedLaw(Law):
+class ObservedDistribution(Distribution):
     poses: Poses
     bodies: Bodies | None = None
 
@@ -58,11 +58,11 @@ class ObservedLaw(Law):
 
 
 @dataclass(frozen=True, eq=False)
-class ModelLaw(Law):
+class ModelDistribution(Distribution):
     scenario: Scenario
     motion: Motion
     people: People
-    samples: int | None  # None for the exact law
+    samples: int | None  # None for the exact distribution
     draw: str = "plan"  # draws of different names are independent
 
     def heading_cdf(self, members: Ints, edges_deg: Floats, clock: Clock) -> tuple[Floats, Floats]:
@@ -113,57 +113,6 @@ def _bodies(scenario: Scenario, streams: Streams, steps: Ints) -> Bodies | None:
     ]
     passers_by = crowd.sample(scenario.venue.floor, streams, len(steps)) if crowd.density_per_m2 else None
     return bodies_of(scenario.venue, passers_by, poses)
-
-
-@dataclass(frozen=True, eq=False)
-class Cohort:
-    """Users who share their laws. Each must reach its target under all ``laws`` and enough ``personas``."""
-
-    rows: Ints  # among the venue's users
-    laws: tuple[Law, ...]  # the group's own comes first
-    by_heading: bool  # line of sight depends on the heading alone
-    circles_m: Floats  # (users, 3): x, y and radius of a circle that each never leaves
-    personas: tuple[Law, ...] = ()
-    personas_needed: int = 0
-
-    @property
-    def members(self) -> Ints:
-        return np.arange(len(self.rows))
-
-    @property
-    def all_laws(self) -> tuple[Law, ...]:
-        return (*self.laws, *self.personas)
-
-    @property
-    def law_rows(self) -> Ints:
-        """The law in each row of a demand.
-
-        The table only counts rows, so a law that must hold takes more rows than personas may be missed.
-        """
-        repeats = [len(self.personas) - self.personas_needed + 1] * len(self.laws) + [1] * len(self.personas)
-        return np.repeat(np.arange(len(repeats)), repeats)
-
-    @property
-    def is_sampled(self) -> bool:
-        """Whether its laws are samples from a model, so that fresh ones can be drawn."""
-        return isinstance(self.laws[0], ModelLaw) and self.laws[0].samples is not None
-
-    def redrawn(self, draw: str, samples: int) -> Cohort:
-        """The same laws of a model, with independent samples."""
-
-        def redraw(laws: tuple[Law, ...]) -> tuple[Law, ...]:
-            return tuple(
-                replace(law, draw=draw, samples=samples) for law in laws if isinstance(law, ModelLaw)
-            )
-
-        return replace(self, laws=redraw(self.laws), personas=redraw(self.personas))
-
-    def assured(self, coverage: Floats) -> Floats:
-        """The highest target that is met, from the coverage under each law, shape (laws, users)."""
-        least = coverage[: len(self.laws)].min(axis=0)
-        if not self.personas:
-            return least
-        return np.minimum(least, np.sort(coverage[len(self.laws) :], axis=0)[-self.personas_needed])
 
 
 def count_present(poses: Poses) -> Ints:

@@ -1,6 +1,6 @@
-"""The long-run law of dwelling and turning: the headings held, and those passed on the way.
+"""The stationary distribution of dwelling and turning: the headings held, and those passed on the way.
 
-For one person it is proportional to P f + g, where f is the law of the headings held, P the mean pause as
+For one person it is proportional to P f + g, where f is the density of the headings held, P the mean pause as
 the angle that would be turned in it, and g the probability that a turn passes each heading.
 """
 
@@ -12,7 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mmsim.arrays import Floats
-from mmsim.mobility.circular_law import CACHED_LAWS, CircularLaw, angle_grid_deg, blurred, normal_mixture
+from mmsim.mobility.circular_distribution import (
+    CACHED_DISTRIBUTIONS,
+    CircularDistribution,
+    angle_grid_deg,
+    blurred,
+    normal_mixture,
+)
 from mmsim.mobility.spread import width_factors
 from mmsim.streams import Streams
 
@@ -23,8 +29,8 @@ LEAST_SCATTER_DEG = 0.5
 _AVERAGED_PEOPLE = 2**14
 
 
-class DwellLaw(NamedTuple):
-    """All that the law depends on."""
+class DwellDistribution(NamedTuple):
+    """All that the distribution depends on."""
 
     targets: tuple[tuple[float, float, float], ...]  # direction_deg, sigma_deg and weight
     pause_deg: float
@@ -33,20 +39,24 @@ class DwellLaw(NamedTuple):
     centre_spread_deg: float
 
 
-@lru_cache(maxsize=CACHED_LAWS)
-def tabulate(law: DwellLaw) -> CircularLaw:
-    directions_deg, sigmas_deg, weights = np.array(law.targets).T
+@lru_cache(maxsize=CACHED_DISTRIBUTIONS)
+def tabulate(distribution: DwellDistribution) -> CircularDistribution:
+    directions_deg, sigmas_deg, weights = np.array(distribution.targets).T
     weights = weights / weights.sum()
-    factors, shares = width_factors(law.width_spread)
+    factors, shares = width_factors(distribution.width_spread)
     sigmas_deg = np.maximum(np.outer(factors, sigmas_deg), LEAST_SCATTER_DEG)
     grid_deg = angle_grid_deg(sigmas_deg.min())
     mass = np.zeros(len(grid_deg))
     for own_sigmas_deg, share in zip(sigmas_deg, shares, strict=True):
-        mixes = np.eye(len(weights)) if law.weight_spread else weights
+        mixes = np.eye(len(weights)) if distribution.weight_spread else weights
         held = normal_mixture(grid_deg, directions_deg, own_sigmas_deg, mixes) / len(grid_deg)
-        own = _over_people(law, weights, held) if law.weight_spread else time_spent(held, law.pause_deg)
+        own = (
+            _over_people(distribution, weights, held)
+            if distribution.weight_spread
+            else time_spent(held, distribution.pause_deg)
+        )
         mass += share * own / own.sum()
-    return CircularLaw(blurred(mass, law.centre_spread_deg))
+    return CircularDistribution(blurred(mass, distribution.centre_spread_deg))
 
 
 def time_spent(held: Floats, pause_deg: float) -> Floats:
@@ -55,7 +65,7 @@ def time_spent(held: Floats, pause_deg: float) -> Floats:
 
 
 def personal_weights(rng: np.random.Generator, weights: Floats, spread: float, count: int) -> Floats:
-    """The weights of ``count`` people, from the Dirichlet law with the given mean."""
+    """The weights of ``count`` people, from the Dirichlet distribution with the given mean."""
     if spread < 1e-6:
         return np.tile(weights, (count, 1))
     return rng.dirichlet(weights * (1 / spread**2 - 1), count)
@@ -78,17 +88,19 @@ def passing_probability(mass: Floats) -> Floats:
     return 2 * (reach_below[..., here] - reach_below[..., behind] - below[..., here] * starts)
 
 
-def _over_people(law: DwellLaw, weights: Floats, shapes: Floats) -> Floats:
-    """The average of people's laws, each a quadratic form in their weights divided by their mean glance."""
+def _over_people(distribution: DwellDistribution, weights: Floats, shapes: Floats) -> Floats:
+    """The average of people's densities, each a quadratic form in their weights over their mean glance."""
     cells = shapes.shape[1]
     apart_deg = 180 - np.abs(np.linspace(-180, 180, cells, endpoint=False))
     turns_deg = shapes @ np.fft.irfft(np.fft.rfft(shapes) * np.fft.rfft(apart_deg)).T
-    own = personal_weights(Streams(0).generator(), weights, law.weight_spread, _AVERAGED_PEOPLE)
-    scales = 1 / (law.pause_deg + np.sum(own @ turns_deg * own, axis=1))
-    # The second moments of the Dirichlet law are known, so the draws supply only a small correction.
-    known = (1 - law.weight_spread**2) * np.outer(weights, weights) + law.weight_spread**2 * np.diag(weights)
+    own = personal_weights(Streams(0).generator(), weights, distribution.weight_spread, _AVERAGED_PEOPLE)
+    scales = 1 / (distribution.pause_deg + np.sum(own @ turns_deg * own, axis=1))
+    # The second moments of the Dirichlet distribution are known, so the draws supply only a small correction.
+    known = (1 - distribution.weight_spread**2) * np.outer(
+        weights, weights
+    ) + distribution.weight_spread**2 * np.diag(weights)
     moments = scales.mean() * known + (own.T * (scales - scales.mean())) @ own / len(own)
     sizes, axes = np.linalg.eigh(moments)
-    return law.pause_deg * moments.sum(axis=0) @ shapes + 360 / cells * sizes @ passing_probability(
+    return distribution.pause_deg * moments.sum(axis=0) @ shapes + 360 / cells * sizes @ passing_probability(
         axes.T @ shapes
     )

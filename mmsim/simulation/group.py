@@ -12,11 +12,11 @@ from mmsim.mobility.motion import Orientation
 from mmsim.mobility.people import Poses
 from mmsim.scenario import sight
 from mmsim.scenario.scenario import Group, Scenario
-from mmsim.simulation.monitor import Monitor
+from mmsim.simulation.links.tracker import LinkTracker
 from mmsim.trace.writer import ReplicationWriter
 
 
-class Party:
+class SimulatedGroup:
     """Moves by the group's model, but for what events and drivers have said."""
 
     def __init__(
@@ -31,7 +31,7 @@ class Party:
         self.rows = group.rows[members]
         self.present = True
         by_heading = sight.depends_on_heading_alone(scenario.venue, group.rows, group.motion)
-        self.monitor = Monitor(scenario.venue, self.rows, scenario.settings.simulation, by_heading, trace)
+        self.tracker = LinkTracker(scenario.venue, self.rows, scenario.settings.simulation, by_heading, trace)
         streams = scenario.streams.child("motion", replication)
         self._people = scenario.people(group, streams, replication)[members]
         self._mover = group.motion.start(self._people)

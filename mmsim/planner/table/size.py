@@ -8,8 +8,9 @@ import numpy as np
 
 from mmsim import limits
 from mmsim.arrays import Floats, Ints
-from mmsim.planner.beams import Beams
-from mmsim.planner.laws import Cohort, Law, ModelLaw, ObservedLaw
+from mmsim.planner.table.beams import Beams
+from mmsim.planner.table.distributions import Distribution, ModelDistribution, ObservedDistribution
+from mmsim.planner.table.groups import PlannedGroup
 
 _MOST_USERS_DRAWN, _FEWEST_USERS_DRAWN = 256, 8
 _MOST_LINKS_DRAWN = 3_000_000  # about a second of geometry
@@ -22,21 +23,21 @@ _SMALLER_TABLE = (
 )
 
 
-def check_table_size(beams: Beams, cohorts: Sequence[Cohort]) -> None:
+def check_table_size(beams: Beams, groups: Sequence[PlannedGroup]) -> None:
     """Judge the whole table by some users drawn at random. What is too close to call is let through."""
-    sizes = [len(cohort.rows) for cohort in cohorts]
+    sizes = [len(group.rows) for group in groups]
     if not (user_count := sum(sizes)):
         return
     # With a seed of its own, as a scenario should be refused with every seed or with none.
     drawn = np.random.default_rng(0).choice(user_count, min(user_count, _MOST_USERS_DRAWN), replace=False)
-    owners = np.repeat(np.arange(len(cohorts)), sizes)[drawn]
+    owners = np.repeat(np.arange(len(groups)), sizes)[drawn]
     members = drawn - (np.cumsum(sizes) - sizes)[owners]
 
     near, most_bytes = np.zeros((2, len(drawn)))
     for owner in np.unique(owners):
-        cohort, own = cohorts[owner], owners == owner
-        near[own] = beams.count_near(cohort.rows[members[own]], cohort.circles_m[members[own]])
-        most_bytes[own] = _row_bytes(cohort, near[own])
+        group, own = groups[owner], owners == owner
+        near[own] = beams.count_near(group.rows[members[own]], group.circles_m[members[own]])
+        most_bytes[own] = _row_bytes(group, near[own])
     _check_total(limits.TABLE_LINKS, near, user_count, _FEWER_LINKS)
     if most_bytes.mean() * user_count <= limits.TABLE_BYTES.most:
         return
@@ -46,36 +47,36 @@ def check_table_size(beams: Beams, cohorts: Sequence[Cohort]) -> None:
     owners, members = owners[:affordable], members[:affordable]
     row_bytes = np.zeros(len(owners))
     for owner in np.unique(owners):
-        cohort, own = cohorts[owner], owners == owner
-        row_bytes[own] = _row_bytes(cohort, (_links(beams, cohort, members[own]) >= 0).sum(axis=1))
+        group, own = groups[owner], owners == owner
+        row_bytes[own] = _row_bytes(group, (_links(beams, group, members[own]) >= 0).sum(axis=1))
         _check_total(limits.TABLE_BYTES, row_bytes * own, user_count, _SMALLER_TABLE)
     _check_total(limits.ALL_TABLE_BYTES, row_bytes, user_count, _SMALLER_TABLE)
 
 
-def links_to_tabulate(beams: Beams, cohort: Cohort) -> Ints:
+def links_to_tabulate(beams: Beams, group: PlannedGroup) -> Ints:
     """The links in each member's reach, unless their table would be too large."""
-    links = _links(beams, cohort, cohort.members)
-    table_bytes = _row_bytes(cohort, (links >= 0).sum(axis=1)).sum()
+    links = _links(beams, group, group.members)
+    table_bytes = _row_bytes(group, (links >= 0).sum(axis=1)).sum()
     limits.TABLE_BYTES.check(table_bytes, place="access_points", cure=_SMALLER_TABLE)
     return links
 
 
-def _links(beams: Beams, cohort: Cohort, members: Ints) -> Ints:
-    return beams.within_reach(cohort.rows[members], cohort.circles_m[members], cohort.by_heading)
+def _links(beams: Beams, group: PlannedGroup, members: Ints) -> Ints:
+    return beams.within_reach(group.rows[members], group.circles_m[members], group.by_heading)
 
 
-def _row_bytes(cohort: Cohort, link_counts: Ints | Floats) -> Floats:
-    """Each cell of a user's row takes a byte for each link and eight for each law."""
+def _row_bytes(group: PlannedGroup, link_counts: Ints | Floats) -> Floats:
+    """Each cell of a user's row takes a byte for each link and eight for each distribution."""
     links = link_counts.astype(float)
-    cells = 2 * links + 1 if cohort.by_heading else sum(map(_sample_count, cohort.all_laws))
-    return cells * (links + 8 * len(cohort.law_rows))
+    cells = 2 * links + 1 if group.by_heading else sum(map(_sample_count, group.all_distributions))
+    return cells * (links + 8 * len(group.distribution_rows))
 
 
-def _sample_count(law: Law) -> int:
-    if isinstance(law, ObservedLaw):
-        return law.poses.heading_deg.shape[1]
-    assert isinstance(law, ModelLaw)
-    return law.scene_count if law.samples else 0
+def _sample_count(distribution: Distribution) -> int:
+    if isinstance(distribution, ObservedDistribution):
+        return distribution.poses.heading_deg.shape[1]
+    assert isinstance(distribution, ModelDistribution)
+    return distribution.scene_count if distribution.samples else 0
 
 
 def _check_total(limit: limits.Limit, drawn_values: Floats, user_count: int, cure: str) -> None:

@@ -10,13 +10,14 @@ from functools import cached_property
 import numpy as np
 
 from mmsim.arrays import Bools, Floats, Ints
-from mmsim.planner.beams import padded
-from mmsim.planner.causes import explain
-from mmsim.planner.certify import samples_to_confirm
-from mmsim.planner.laws import Cohort, Law
-from mmsim.planner.outages import Outages, find_outages
+from mmsim.planner.explain.causes import explain
+from mmsim.planner.explain.outages import Outages, find_outages
 from mmsim.planner.plan import Cause, Shortfall
-from mmsim.planner.problem import Outcome, Problem, meets
+from mmsim.planner.table.beams import padded
+from mmsim.planner.table.certification import samples_to_confirm
+from mmsim.planner.table.distributions import Distribution
+from mmsim.planner.table.groups import PlannedGroup
+from mmsim.planner.table.problem import Outcome, Problem, meets
 
 _POSES_BUDGET, _POSES_EACH = 20_000, (12, 96)
 
@@ -56,14 +57,14 @@ class Shortfalls:
         """Users whom no plan could serve are taken with every beam in reach, the others with their links."""
         problem, batches = self._problem, []
         count = int(np.clip(_POSES_BUDGET // max(len(self.rows), 1), *_POSES_EACH))
-        for cohort, law, members in self._batches():
-            rows = cohort.rows[members]
+        for group, distribution, members in self._batches():
+            rows = group.rows[members]
             if self._beyond_help[rows[0]]:
-                links = problem.beams.within_reach(rows, cohort.circles_m[members], cohort.by_heading)
+                links = problem.beams.within_reach(rows, group.circles_m[members], group.by_heading)
                 reached = problem.best[rows]
             else:
                 links, reached = padded([self._solution.links[row] for row in rows]), self._assured[rows]
-            poses, weight = find_outages(problem.beams, cohort, law, members, links, count)
+            poses, weight = find_outages(problem.beams, group, distribution, members, links, count)
             batches.append(Outages(rows, links, poses, weight, problem.targets[rows] - reached))
         return batches
 
@@ -71,21 +72,23 @@ class Shortfalls:
     def _beyond_help(self) -> Bools:
         return ~meets(self._problem.best, self._problem.targets)
 
-    def _batches(self) -> Iterator[tuple[Cohort, Law, Ints]]:
-        """Short members who are alike in the law that holds them back, and in whether any plan could help."""
-        for cohort in self._problem.cohorts:
+    def _batches(self) -> Iterator[tuple[PlannedGroup, Distribution, Ints]]:
+        """Short members, by the distribution that holds them back and by whether any plan could help."""
+        for group in self._problem.groups:
             alike = defaultdict(list)
-            for member in np.flatnonzero(np.isin(cohort.rows, self.rows)):
-                row = cohort.rows[member]
-                alike[self._deciding_law(cohort, row), self._beyond_help[row]].append(member)
+            for member in np.flatnonzero(np.isin(group.rows, self.rows)):
+                row = group.rows[member]
+                alike[self._deciding_distribution(group, row), self._beyond_help[row]].append(member)
             for (number, _), members in alike.items():
-                yield cohort, cohort.all_laws[number], np.array(members)
+                yield group, group.all_distributions[number], np.array(members)
 
-    def _deciding_law(self, cohort: Cohort, row: int) -> int:
-        demand, numbers = self._problem.table.demands[row], cohort.law_rows
+    def _deciding_distribution(self, group: PlannedGroup, row: int) -> int:
+        demand, numbers = self._problem.table.demands[row], group.distribution_rows
         if len(numbers) == 1 or not len(demand.options):
             return 0
-        return int(numbers[np.argsort(demand.probability @ demand.clear.any(axis=0))[-demand.laws_needed]])
+        return int(
+            numbers[np.argsort(demand.probability @ demand.clear.any(axis=0))[-demand.distributions_needed]]
+        )
 
     def _limit(self, row: int, best_coverage: float) -> str:
         problem, target = self._problem, self._problem.targets[row]

@@ -1,4 +1,4 @@
-"""Laws and geometry -> the rows of the coverage table."""
+"""Distributions and geometry -> the rows of the coverage table."""
 
 from __future__ import annotations
 
@@ -8,33 +8,36 @@ from dataclasses import replace
 import numpy as np
 
 from mmsim.arrays import Bools, Floats, Ints
-from mmsim.planner.beams import Arcs, Beams, chunks
 from mmsim.planner.clock import Clock
-from mmsim.planner.laws import Cohort, Law, count_present
-from mmsim.planner.table import Demand
-from mmsim.planner.table_size import links_to_tabulate
+from mmsim.planner.table.beams import Arcs, Beams, chunks
+from mmsim.planner.table.coverage_table import Demand
+from mmsim.planner.table.distributions import Distribution, count_present
+from mmsim.planner.table.groups import PlannedGroup
+from mmsim.planner.table.size import links_to_tabulate
 from mmsim.radio.angles import ANGLE_TOLERANCE_DEG
 from mmsim.radio.states import State
 
 NO_DEMAND = Demand(np.empty(0, dtype=int), np.empty((0, 1), dtype=bool), np.zeros((1, 1)), target=0.0)
 
-# For one user: which links are clear in each cell, and each cell's probability under each law.
+# For one user: which links are clear in each cell, and each cell's probability under each distribution.
 _Cells = tuple[Bools, Floats]
 
 
-def cohort_demands(beams: Beams, cohort: Cohort, targets: Floats, clock: Clock) -> tuple[list[Demand], float]:
-    """A row for each member, and the fewest samples that any of them rests on (inf for exact laws)."""
-    links = links_to_tabulate(beams, cohort)
-    find_cells = _heading_cells if cohort.by_heading else _scene_cells
-    cells, samples = find_cells(beams, cohort, links, clock)
-    law_rows = cohort.law_rows
-    laws_needed = len(law_rows) - (len(cohort.personas) - cohort.personas_needed)
+def group_demands(
+    beams: Beams, group: PlannedGroup, targets: Floats, clock: Clock
+) -> tuple[list[Demand], float]:
+    """A row for each member, and the fewest samples that any of them rests on (inf if it is exact)."""
+    links = links_to_tabulate(beams, group)
+    find_cells = _heading_cells if group.by_heading else _scene_cells
+    cells, samples = find_cells(beams, group, links, clock)
+    distribution_rows = group.distribution_rows
+    distributions_needed = len(distribution_rows) - (len(group.personas) - group.personas_needed)
     demands = []
     for reach, (clear, probability), target in zip(links, cells, targets.tolist(), strict=True):
         likely = probability.any(axis=0)
-        clear, probability = clear[:, likely], probability[:, likely][law_rows]
+        clear, probability = clear[:, likely], probability[:, likely][distribution_rows]
         useful = clear.any(axis=1)
-        demand = Demand(reach[useful], clear[useful], probability, target, laws_needed)
+        demand = Demand(reach[useful], clear[useful], probability, target, distributions_needed)
         demands.append(demand if useful.any() else replace(NO_DEMAND, target=target))
     return demands, samples
 
@@ -47,9 +50,11 @@ def mean_availability(demand: Demand) -> Demand:
     return replace(demand, clear=own_cell, probability=demand.probability @ demand.clear.T)
 
 
-def _heading_cells(beams: Beams, cohort: Cohort, links: Ints, clock: Clock) -> tuple[Iterator[_Cells], float]:
+def _heading_cells(
+    beams: Beams, group: PlannedGroup, links: Ints, clock: Clock
+) -> tuple[Iterator[_Cells], float]:
     """The ends of K arcs cut the headings from 0 to 360 into 2K + 1 cells."""
-    arcs = beams.arcs(cohort.rows, links)
+    arcs = beams.arcs(group.rows, links)
     half_width_deg = arcs.half_width_deg + ANGLE_TOLERANCE_DEG
     ends_deg = np.hstack([arcs.centre_deg - half_width_deg, arcs.centre_deg + half_width_deg]) % 360
     ends_deg[~np.tile(arcs.usable & (half_width_deg < 180), 2)] = 360.0
@@ -57,8 +62,8 @@ def _heading_cells(beams: Beams, cohort: Cohort, links: Ints, clock: Clock) -> t
     edges_deg = np.take_along_axis(ends_deg, order, axis=1)
 
     probability, samples = [], np.inf
-    for law, share in clock.in_turn(cohort.all_laws):
-        below, trials = law.heading_cdf(cohort.members, edges_deg, share)
+    for distribution, share in clock.in_turn(group.all_distributions):
+        below, trials = distribution.heading_cdf(group.members, edges_deg, share)
         probability.append(np.maximum(np.diff(below, axis=1, prepend=0.0, append=1.0), 0.0))
         samples = min(samples, trials.min())
     clear = _clear_by_rank(arcs, np.argsort(order, axis=1).astype(np.int32))
@@ -77,21 +82,28 @@ def _clear_by_rank(arcs: Arcs, rank: Ints) -> Iterator[Bools]:
         yield from clear
 
 
-def _scene_cells(beams: Beams, cohort: Cohort, links: Ints, clock: Clock) -> tuple[Iterator[_Cells], float]:
+def _scene_cells(
+    beams: Beams, group: PlannedGroup, links: Ints, clock: Clock
+) -> tuple[Iterator[_Cells], float]:
     """Samples in which the same links are clear make one cell."""
     patterns, trials = zip(
-        *(_patterns(beams, cohort, law, links, share) for law, share in clock.in_turn(cohort.all_laws)),
+        *(
+            _patterns(beams, group, distribution, links, share)
+            for distribution, share in clock.in_turn(group.all_distributions)
+        ),
         strict=True,
     )
     by_user = zip(zip(*patterns, strict=True), np.transpose(trials), strict=True)
     return (_merge(*user, link_count=links.shape[1]) for user in by_user), max(np.min(trials), 1)
 
 
-def _patterns(beams: Beams, cohort: Cohort, law: Law, links: Ints, clock: Clock) -> tuple[Ints, Floats]:
+def _patterns(
+    beams: Beams, group: PlannedGroup, distribution: Distribution, links: Ints, clock: Clock
+) -> tuple[Ints, Floats]:
     """Which links are clear, as bits, shape (users, samples, bytes); and each user's count of samples."""
     blocks, trials = [], np.zeros(len(links))
-    for poses, bodies in law.scenes(cohort.members, clock):
-        parts = beams.states(cohort.rows, links, poses, bodies)
+    for poses, bodies in distribution.scenes(group.members, clock):
+        parts = beams.states(group.rows, links, poses, bodies)
         block = np.concatenate([np.packbits(states == State.CLEAR, axis=1) for _, states in parts])
         blocks.append(block if poses.present is None else block * poses.present[:, None])
         trials += count_present(poses)
@@ -101,8 +113,8 @@ def _patterns(beams: Beams, cohort: Cohort, law: Law, links: Ints, clock: Clock)
 def _merge(patterns: tuple[Ints, ...], trials: Floats, link_count: int) -> _Cells:
     bits = np.ascontiguousarray(np.concatenate(patterns))
     _, first, cell = np.unique(bits.view(f"V{bits.shape[1]}")[:, 0], return_index=True, return_inverse=True)
-    by_law = np.split(cell, np.cumsum([len(each) for each in patterns[:-1]], dtype=int))
-    counts = np.array([np.bincount(each, minlength=len(first)) for each in by_law])
+    by_distribution = np.split(cell, np.cumsum([len(each) for each in patterns[:-1]], dtype=int))
+    counts = np.array([np.bincount(each, minlength=len(first)) for each in by_distribution])
     clear = np.unpackbits(bits[first], axis=1, count=link_count).T.astype(bool)
     # The cell without a clear link also holds the samples in which the user was absent.
     return clear, counts * clear.any(axis=0) / np.maximum(trials, 1)[:, None]

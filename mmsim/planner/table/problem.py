@@ -1,4 +1,4 @@
-"""A planning problem: the coverage table, together with the geometry and the laws it came from."""
+"""A planning problem: the coverage table, together with the geometry and the distributions it came from."""
 
 from __future__ import annotations
 
@@ -9,13 +9,14 @@ from functools import cached_property
 import numpy as np
 
 from mmsim.arrays import Bools, Floats, Ints
-from mmsim.planner.beams import Beams, padded
 from mmsim.planner.clock import Clock
-from mmsim.planner.demands import NO_DEMAND, cohort_demands, mean_availability
-from mmsim.planner.laws import Cohort, Law
-from mmsim.planner.measure import measure
-from mmsim.planner.table import COVERAGE_TOLERANCE, CoverageTable, Solution, StopReason
-from mmsim.planner.table_size import check_table_size
+from mmsim.planner.table.beams import Beams, padded
+from mmsim.planner.table.coverage_table import COVERAGE_TOLERANCE, CoverageTable, Solution, StopReason
+from mmsim.planner.table.demands import NO_DEMAND, group_demands, mean_availability
+from mmsim.planner.table.distributions import Distribution
+from mmsim.planner.table.groups import PlannedGroup
+from mmsim.planner.table.measure import measure
+from mmsim.planner.table.size import check_table_size
 from mmsim.scenario.planning import Scheme
 
 Solver = Callable[..., Solution]  # (table, clock, **changes to the SolveOptions)
@@ -27,18 +28,18 @@ _ROUNDING = 2 * COVERAGE_TOLERANCE
 @dataclass(frozen=True, eq=False)
 class Problem:
     beams: Beams
-    cohorts: tuple[Cohort, ...]  # a user who is in none asks for nothing
+    groups: tuple[PlannedGroup, ...]  # a user who is in none asks for nothing
     scheme: Scheme
     targets: Floats  # (users,)
-    samples: Floats  # (users,) behind each row: inf for an exact law
+    samples: Floats  # (users,) behind each row: inf for an exact distribution
     table: CoverageTable
     lacked_time: bool  # for all the samples that it called for
 
     @classmethod
     def build(
-        cls, beams: Beams, cohorts: Sequence[Cohort], scheme: Scheme, beta: Floats, clock: Clock
+        cls, beams: Beams, groups: Sequence[PlannedGroup], scheme: Scheme, beta: Floats, clock: Clock
     ) -> Problem:
-        check_table_size(beams, cohorts)
+        check_table_size(beams, groups)
         sites, user_count = beams.venue.sites, len(beta)
         demands, targets, samples = (
             [NO_DEMAND] * user_count,
@@ -46,11 +47,11 @@ class Problem:
             np.full(user_count, np.inf),
         )
         lacked_time = False
-        for cohort, share in clock.in_turn(cohorts):
-            rows = cohort.rows
+        for group, share in clock.in_turn(groups):
+            rows = group.rows
             targets[rows] = beta[rows] if scheme == "stochastic" else 1.0
-            built, samples[rows] = cohort_demands(beams, cohort, targets[rows], share)
-            lacked_time |= cohort.is_sampled and share.expired
+            built, samples[rows] = group_demands(beams, group, targets[rows], share)
+            lacked_time |= group.is_sampled and share.expired
             for row, demand in zip(rows, built, strict=True):
                 demands[row] = mean_availability(demand) if scheme == "mean" else demand
         installed = sites.installed & np.isin(np.arange(len(sites)), beams.site)
@@ -58,17 +59,17 @@ class Problem:
         table = CoverageTable(
             tuple(demands), beams.site, capacity, np.where(installed, 0.0, sites.cost), installed
         )
-        return cls(beams, tuple(cohorts), scheme, targets, samples, table, lacked_time)
+        return cls(beams, tuple(groups), scheme, targets, samples, table, lacked_time)
 
     @property
     def is_sampled(self) -> bool:
-        return any(cohort.is_sampled for cohort in self.cohorts)
+        return any(group.is_sampled for group in self.groups)
 
     @cached_property
     def planned(self) -> Bools:
         planned = np.zeros(len(self.targets), dtype=bool)
-        for cohort in self.cohorts:
-            planned[cohort.rows] = True
+        for group in self.groups:
+            planned[group.rows] = True
         return planned
 
     @cached_property
@@ -84,23 +85,26 @@ class Problem:
         return replace(self, targets=targets, table=self.table_for(targets))
 
     def reached(self, solution: Solution) -> Floats:
-        """What each user's links reach, in the scheme's terms. Exact laws are read from the geometry."""
+        """What each user's links reach, in the scheme's terms. Exact coverage is read from the geometry."""
         reached, links = np.zeros(len(self.targets)), padded(solution.links)
-        for cohort in self.cohorts:
-            if cohort.is_sampled:
-                reached[cohort.rows] = [
-                    self.table.demands[row].coverage(solution.links[row]) for row in cohort.rows
+        for group in self.groups:
+            if group.is_sampled:
+                reached[group.rows] = [
+                    self.table.demands[row].coverage(solution.links[row]) for row in group.rows
                 ]
             else:
-                by_law = [self._from_geometry(cohort, law, links[cohort.rows]) for law in cohort.all_laws]
-                reached[cohort.rows] = cohort.assured(np.array(by_law))
+                by_distribution = [
+                    self._from_geometry(group, distribution, links[group.rows])
+                    for distribution in group.all_distributions
+                ]
+                reached[group.rows] = group.assured(np.array(by_distribution))
         return reached
 
-    def _from_geometry(self, cohort: Cohort, law: Law, links: Ints) -> Floats:
+    def _from_geometry(self, group: PlannedGroup, distribution: Distribution, links: Ints) -> Floats:
         if self.scheme != "mean":
-            return measure(self.beams, cohort, law, cohort.members, links, Clock())[0]
-        members = np.repeat(cohort.members, links.shape[1])
-        availability, _ = measure(self.beams, cohort, law, members, links.reshape(-1, 1), Clock())
+            return measure(self.beams, group, distribution, group.members, links, Clock())[0]
+        members = np.repeat(group.members, links.shape[1])
+        availability, _ = measure(self.beams, group, distribution, members, links.reshape(-1, 1), Clock())
         return availability.reshape(links.shape).sum(axis=1)
 
 

@@ -1,0 +1,59 @@
+"""Which AP serves each user, with hysteresis and an interruption at each handover.
+
+A user keeps its AP while that is in sight. Once it has been lost for ``hysteresis_s``, the user switches to
+the nearest linked AP in sight, and has no service for ``interruption_s``.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mmsim.arrays import Bools, Floats, Ints
+from mmsim.mobility.people import Poses
+from mmsim.scenario.running import SimulationSettings
+from mmsim.scenario.venue import Venue
+from mmsim.simulation.assignment import NO_SITE
+from mmsim.simulation.links.states import Moments
+
+
+class Handover:
+    """Of one group, from block to block."""
+
+    def __init__(self, venue: Venue, rows: Ints, settings: SimulationSettings) -> None:
+        users, sites = venue.users, venue.sites
+        self._rows = rows
+        self._hysteresis_steps = settings.step_at(settings.handover.hysteresis_s)
+        self._interruption_steps = settings.step_at(settings.handover.interruption_s)
+        self._site_xyz = np.column_stack([sites.x_m, sites.y_m, sites.height_m]).astype(float)
+        self._seat_xyz = [
+            column[rows, None].astype(float) for column in (users.x_m, users.y_m, users.height_m)
+        ]
+        self._serving = np.full(len(rows), np.iinfo(np.int32).min, dtype=np.int32)
+        self._attachment = np.tile(np.array([NO_SITE, 0, 0], dtype=np.int64), (len(rows), 1))
+
+    def changes(
+        self, start: int, moments: Moments, poses: Poses, sites: Ints, down: Bools
+    ) -> tuple[Ints, Ints, Ints]:
+        """The steps, users and serving sites of every change in a block."""
+        from mmsim.simulation.links.handover_kernel import serving_changes
+
+        offsets, users, serving = serving_changes(
+            *moments,
+            poses.heading_deg.shape[1],
+            start,
+            sites,
+            down,
+            self._site_xyz,
+            self._positions(poses),
+            self._hysteresis_steps,
+            self._interruption_steps,
+            self._attachment,
+            self._serving,
+        )
+        return start + offsets, self._rows[users], serving.copy()
+
+    def _positions(self, poses: Poses) -> tuple[Floats, Floats, Floats]:
+        x_m, y_m, height_m = self._seat_xyz
+        if poses.x_m is not None and poses.y_m is not None:
+            x_m, y_m = (np.require(each, float, ["C", "W"]) for each in (poses.x_m, poses.y_m))
+        return x_m, y_m, height_m

@@ -1,0 +1,1 @@
+"""The SimPy processes of a replication. The one that replans is in ``control``."""
