@@ -11,7 +11,6 @@ from mmsim.analysis.results import analyze
 from mmsim.planner.planning import make_plan
 from mmsim.scenario.load import build_scenario
 from mmsim.scenario.source import ScenarioSource
-from mmsim.simulation.control.change import users_left_short
 from mmsim.simulation.simulate import simulate
 
 ROOT = Path(__file__).parents[1]
@@ -143,6 +142,10 @@ def print_replan_time(trace):
             print(f"| {method.__name__} after {after} | {cells} |")
 
     simulate(scenario, plan, trace, policy=time_both, workers=1)
+
+
+def users_left_short(plan):
+    return sum(user.shortfall is not None for user in plan.users)
 
 
 def main():

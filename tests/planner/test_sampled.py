@@ -5,8 +5,9 @@ import pytest
 from scipy import stats
 
 from mmsim.errors import InputError
-from mmsim.planner import certify, conclude
+from mmsim.planner import conclude
 from mmsim.planner.planning import make_plan
+from mmsim.planner.table import certification
 from mmsim.planner.table.certification import lower_bound
 from mmsim.scenario.load import build_scenario
 from tests.planner import naive
@@ -74,7 +75,7 @@ def test_a_sampled_plan_repeats():
     assert plan_of(sampled_keys(5, work_limit=1)) == plan_of(sampled_keys(5, work_limit=1))
 
 
-@pytest.mark.parametrize("module", [certify, conclude])
+@pytest.mark.parametrize("module", [certification, conclude])
 def test_ctrl_c_while_fresh_samples_are_drawn_still_gives_a_truthful_plan(monkeypatch, module):
     def interrupt_once(*arguments):
         monkeypatch.undo()
