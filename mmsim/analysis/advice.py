@@ -51,9 +51,10 @@ def advice(findings: Findings) -> str:
         )
         return f"{cure}, so that every user is present for some of the time."
     if replans := findings.deployment.replans:
-        each = f"{replans / len(findings.selection.replications):.3g}"
+        each = replans / len(findings.selection.replications)
+        often = "once" if each == 1 else f"{each:.3g} times"
         return (
-            f"This holds with replanning, which changed the plan {each} time{'' if each == '1' else 's'} per "
+            f"This holds with replanning, which changed the plan {often} per "
             'replication. To judge the first plan by itself, run with control.replan = "never" and no policy.'
         )
     is_short = _is_planned_short(findings) & (judgement.low < findings.selection.users.beta - 1e-9)
@@ -152,13 +153,9 @@ def _event_to_blame(findings: Findings, concerned: Bools) -> str:
     first = findings.periods[0]
     if first.period.cause == "start" and (first.judgement.verdict[concerned] == "violated").all():
         return ""
-    after_events = [each for each in findings.periods if each.period.cause != "start"]
-    seen = [each for each in after_events if each.judgement.is_seen[concerned].any()]
-    return (
-        min(seen, key=lambda each: np.nanmean(each.judgement.coverage[concerned])).period.cause
-        if seen
-        else ""
-    )
+    seen = [each for each in findings.periods if each.judgement.is_seen[concerned].any()]
+    worst = min(seen, key=lambda each: np.nanmean(each.judgement.coverage[concerned]))
+    return "" if worst.period.cause == "start" else worst.period.cause
 
 
 def _how_to_react(findings: Findings, have_turned: bool) -> str:
