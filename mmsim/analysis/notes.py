@@ -53,7 +53,7 @@ def _about_the_aps(findings: Findings) -> Iterator[str]:
     )
     unused = sorted({event["fail"] for event in in_time if event["fail"]} - deployment.steps_on.keys())
     if unused:
-        yield f"The failure of {listed(unused)} changes nothing for any link: no simulated plan has an AP there."
+        yield f"The failure of {listed(unused)} changes nothing: no simulated plan has an AP there."
     max_aps = settings["planner"]["max_aps"]
     if max_aps is not None and deployment.most_aps > max_aps:
         yield f"A plan that was given has {deployment.most_aps:,} APs, and planner.max_aps is {max_aps:,}."
