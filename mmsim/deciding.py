@@ -31,7 +31,7 @@ def go_on_until_decided(
     if settings.tolerance is None:
         return
     deadline_s = compiler_clock.now_s() + settings.max_time_s
-    further, done, stage = np.empty(0, FURTHER_ROW), settings.replications, 1
+    further, done = np.empty(0, FURTHER_ROW), settings.replications
 
     def is_late() -> bool:
         return compiler_clock.now_s() >= deadline_s
@@ -49,16 +49,15 @@ def go_on_until_decided(
                 tallies = pool.run([(number, undecided) for number in numbers], report, is_late)
                 if not tallies:
                     return
-                stage += 1
-                rows = (_rows(stage, *each, undecided) for each in zip(numbers, tallies, strict=False))
+                rows = (_rows(*each, undecided) for each in zip(numbers, tallies, strict=False))
                 further, done = np.concatenate([further, *rows]), done + len(tallies)
     finally:  # Ctrl-C keeps the stages that had finished
         if len(further):
             add_further(path, further)
 
 
-def _rows(stage: int, replication: int, tally: Ints, users: Ints) -> np.ndarray:
+def _rows(replication: int, tally: Ints, users: Ints) -> np.ndarray:
     rows = np.empty(len(users), FURTHER_ROW)
-    rows["stage"], rows["replication"], rows["user"] = stage, replication, users
+    rows["replication"], rows["user"] = replication, users
     rows["out_steps"], rows["present_steps"], rows["ap_down_steps"], rows["outages"] = tally
     return rows

@@ -57,7 +57,7 @@ def advice(findings: Findings) -> str:
             f"This holds with replanning, which changed the plan {often} per "
             'replication. To judge the first plan by itself, run with control.replan = "never" and no policy.'
         )
-    is_short = _is_planned_short(findings) & (judgement.low < findings.selection.users.beta - 1e-9)
+    is_short = _is_planned_short(findings) & (judgement.assured < findings.selection.users.beta - 1e-9)
     if is_short.any():
         short = counted(int(is_short.sum()), "user")
         return f"The plan itself leaves {short} below beta. If that matters, lower simulation.tolerance."

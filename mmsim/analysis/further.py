@@ -20,9 +20,6 @@ class FurtherTally:
             np.bincount(rows["user"], rows[name], users)
             for name in ("out_steps", "present_steps", "ap_down_steps", "outages")
         )
-        took_part = np.zeros((users, int(rows["stage"].max(initial=1)) + 1), dtype=bool)
-        took_part[:, 1] = took_part[rows["user"], rows["stage"]] = True
-        self.stages = took_part.sum(axis=1)  # at which each was tested, with the recorded replications first
 
     def after(self, recorded: Floats, column: str) -> Floats:
         """Steps by user and replication: the recorded ones, and then these."""

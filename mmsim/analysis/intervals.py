@@ -39,10 +39,10 @@ class Estimate:
     correlation_steps: Floats
     is_supported: Bools
 
-    def low(self, tail: float | Floats = TAIL) -> Floats:
+    def low(self, tail: float = TAIL) -> Floats:
         return 1 - self._upper_bound(1 - self.coverage, tail)
 
-    def high(self, tail: float | Floats = TAIL) -> Floats:
+    def high(self, tail: float = TAIL) -> Floats:
         return self._upper_bound(self.coverage, tail)
 
     def with_independent_samples(self, chosen: Bools, effective_samples: Floats | int) -> Estimate:
@@ -58,7 +58,7 @@ class Estimate:
         """This estimate, with another in its place for some users."""
         return Estimate(*(np.where(chosen, getattr(other, name), own) for name, own in vars(self).items()))
 
-    def _upper_bound(self, share: Floats, tail: float | Floats) -> Floats:
+    def _upper_bound(self, share: Floats, tail: float) -> Floats:
         from scipy.special import betaincinv, ndtri, stdtrit
 
         # The correlation time is estimated, which costs as much as Student's t does against the normal.

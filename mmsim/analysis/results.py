@@ -109,7 +109,7 @@ def _user_columns(selection: Selection, verdicts: Verdicts, service: ServiceTall
         "coverage": judgement.coverage,
         "low": judgement.low,
         "high": judgement.high,
-        "assured": judgement.low,
+        "assured": judgement.assured,
         "verdict": judgement.verdict,
         "replications": judgement.replications,
         "more_s": np.ceil(selection.seconds(judgement.more_steps)),

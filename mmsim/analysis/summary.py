@@ -49,9 +49,11 @@ def _violated(findings: Findings) -> str:
 def _what_was_shown(findings: Findings, subject: str) -> str:
     """The least of the lower bounds holds for everyone if it holds for the one who is truly weakest."""
     judgement = findings.judgement
-    low, against_plan = judgement.low[judgement.is_seen], judgement.against_plan
+    low, against_plan = judgement.assured[judgement.is_seen], judgement.against_plan
     if np.isnan(low).any():
-        assured = f"no coverage can be assured yet for {_share(np.isnan(judgement.low) & judgement.is_seen)}"
+        assured = (
+            f"no coverage can be assured yet for {_share(np.isnan(judgement.assured) & judgement.is_seen)}"
+        )
     else:
         least = math.floor(1000 * low.min() + 1e-6) / 1000
         assured = f"{subject} is assured of line of sight {least:.1%} of the time"
@@ -67,7 +69,7 @@ def _what_was_shown(findings: Findings, subject: str) -> str:
 def _within(findings: Findings) -> str:
     """The tolerance is named only where someone needed it."""
     judgement, tolerance = findings.judgement, findings.selection.header.tolerance
-    is_needed = tolerance and (judgement.low < findings.selection.users.beta - 1e-9).any()
+    is_needed = tolerance and (judgement.assured < findings.selection.users.beta - 1e-9).any()
     points = f"{100 * tolerance:g}"
     return f", to within {points} percentage point{'' if points == '1' else 's'}" if is_needed else ""
 

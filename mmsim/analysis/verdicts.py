@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Literal
 
 import numpy as np
 
+from mmsim import limits
 from mmsim.analysis.failures import FailureRisk
 from mmsim.analysis.further import FurtherTally
 from mmsim.analysis.intervals import (
@@ -27,6 +29,9 @@ from mmsim.radio.states import State
 
 Verdict = Literal["met", "violated", "inconclusive"]
 
+# The recorded replications, then at least enough for batches, and then twice as many each time.
+_MOST_STAGES = 2 + math.ceil(math.log2(limits.REPLICATIONS.most / ENOUGH_REPLICATIONS))
+
 _ROUNDING = 1e-9
 _PART_OF_A_LOOP = 0.005  # a recording of 59.02 s has been seen in a run of 59 s
 _FINEST_MARGIN = 0.001  # no run decides a user who is exactly at beta
@@ -39,6 +44,7 @@ class Judgement:
     coverage: Floats
     low: Floats
     high: Floats
+    assured: Floats  # the lower bound that the verdict goes by; low, unless the run may go on
     verdict: Texts
     is_exact: Bools
     more_steps: Floats  # that would decide an inconclusive user, over all replications
@@ -81,7 +87,7 @@ class _Observations:
     steps_per_replication: int
     replications: Ints
     steps_ap_down: Floats  # out for a failed AP
-    stages: Ints  # how often each has been tested
+    may_go_on: bool  # so that it is tested again and again
 
 
 class Verdicts:
@@ -138,10 +144,9 @@ class Verdicts:
         estimate = estimate.with_independent_samples(is_sampled, np.minimum(steps, header.period_steps))
         # Causes are not kept by period, and no period lost more than its whole time out.
         ap_down = np.minimum(self.tally.steps_by_cause[:, State.AP_DOWN], out.sum(axis=(1, 2, 3)))
-        once = np.ones(len(steps), dtype=int)
-        return _Observations(
-            estimate, has_looped & ~is_sampled, steps, stop - start, replications * once, ap_down, once
-        )
+        may_go_on = bool(header.tolerance) and window.is_whole and not header.is_what_if
+        is_exact, counts = has_looped & ~is_sampled, np.full(len(steps), replications)
+        return _Observations(estimate, is_exact, steps, stop - start, counts, ap_down, may_go_on)
 
     def _holds_whole_loops(self, steps: int) -> Bools:
         """The tally drops what is left over after the last whole loop, but only if there is one period."""
@@ -164,30 +169,30 @@ class Verdicts:
             steps_present=recorded.steps_present + further.present,
             replications=recorded.replications + further.replications,
             steps_ap_down=recorded.steps_ap_down + further.ap_down,
-            stages=further.stages,
         )
 
     def _judge(self, evidence: _Observations) -> Judgement:
         estimate, rows, beta = evidence.estimate, self._selection.rows, self._selection.users.beta
         coverage, is_exact = estimate.coverage[rows], evidence.is_exact[rows]
         tolerance = self._selection.header.tolerance
-        # Alpha spending: stage k takes 1 / (k (k + 1)) of 5%, which begins at 2.5% and adds up to 5%.
-        tail = 2 * TAIL / (evidence.stages * (evidence.stages + 1))
+        # Alpha spending, in equal parts: the first stages have the least data to go by, so they get no more.
+        tail = 2 * TAIL / _MOST_STAGES if evidence.may_go_on else TAIL
         # All users, periods and stages share one chance of 2.5% to be wrongly called violated (Bonferroni).
         tests = max(1, int(np.count_nonzero(~is_exact))) * self._tests_per_user
-        shared_tail = tail / tests / (2 if tolerance else 1)
-        unseen_loss = self._unseen_loss(evidence, tail)
-        bounds = np.maximum(estimate.low(tail) - unseen_loss, 0), estimate.high(tail)
-        low, high, lowest, highest = (
-            np.where(is_exact, coverage, bound[rows])
-            for bound in (*bounds, estimate.low(shared_tail), estimate.high(shared_tail))
+        shared_tail = TAIL / tests / (_MOST_STAGES if evidence.may_go_on else 1)
+        bounds = (
+            *(self._lower_bound(evidence, each) for each in (TAIL, tail)),
+            estimate.high(),
+            estimate.low(shared_tail),
+            estimate.high(shared_tail),
         )
+        low, assured, high, lowest, highest = (np.where(is_exact, coverage, bound[rows]) for bound in bounds)
         enough = beta - tolerance
-        is_met = (low >= enough - _ROUNDING) | (enough <= 0)
+        is_met = (assured >= enough - _ROUNDING) | (enough <= 0)
         verdict = np.select([is_met, highest < beta - _ROUNDING], ["met", "violated"], "inconclusive")
         growth = np.where(
             coverage >= beta - tolerance / 2,
-            _growth_to_decide(coverage, low, enough),
+            _growth_to_decide(coverage, assured, enough),
             _growth_to_decide(coverage, highest, beta),
         )
         growth = np.where(
@@ -198,18 +203,20 @@ class Verdicts:
         replications = evidence.replications[rows]
         more_steps = (growth - 1) * replications * evidence.steps_per_replication
         more_steps[(verdict != "inconclusive") | np.isnan(coverage)] = np.nan
-        against_plan = self._against_plan(lowest, highest, shared_tail[rows])
-        return Judgement(coverage, low, high, verdict, is_exact, more_steps, replications, against_plan)
-
-    def _unseen_loss(self, evidence: _Observations, tail: Floats) -> Floats | float:
-        if self._failure_risk is None:
-            return 0.0
-        seen_loss = ratio(evidence.steps_ap_down, evidence.steps_present, 0)
-        return self._failure_risk.unseen_loss(
-            seen_loss, evidence.steps_per_replication, evidence.replications, tail
+        against_plan = self._against_plan(lowest, highest, shared_tail)
+        return Judgement(
+            coverage, low, high, assured, verdict, is_exact, more_steps, replications, against_plan
         )
 
-    def _against_plan(self, lowest: Floats, highest: Floats, tail: Floats) -> Floats:
+    def _lower_bound(self, evidence: _Observations, tail: float) -> Floats:
+        low = evidence.estimate.low(tail)
+        if self._failure_risk is None:
+            return low
+        seen_loss = ratio(evidence.steps_ap_down, evidence.steps_present, 0)
+        steps, replications = evidence.steps_per_replication, evidence.replications
+        return np.maximum(low - self._failure_risk.unseen_loss(seen_loss, steps, replications, tail), 0)
+
+    def _against_plan(self, lowest: Floats, highest: Floats, tail: float) -> Floats:
         """A plan's figure may be an estimate too, and a run may stop just short of a loop's end."""
         from scipy.special import ndtri
 

@@ -13,10 +13,9 @@ from mmsim.trace import integrity, layout
 
 FURTHER_NAME = "further_replications"
 
-# A row for each replication and user in it. Stage 1 is the recorded replications, so these begin at 2.
+# A row for each replication and user in it.
 FURTHER_ROW = np.dtype(
     [
-        ("stage", "u1"),
         ("replication", "<u4"),
         ("user", "<u4"),
         ("out_steps", "<u4"),
