@@ -17,13 +17,13 @@ from mmsim.planner.plan import PlannedUser
 from mmsim.radio.states import State
 
 _CURE_OF_SHORTFALL = {
-    "no_site": "add sites in the directions they face, or lower beta",
-    "elevation": "add sites within their elevation limits, or lower beta",
-    "wall": "add sites on their side of the walls, or lower beta",
-    "range": "add sites nearer to them, or raise link_budget.power_dbm",
-    "ap_beam": "widen the APs' beams, or add sites or boresights that point at them",
-    "bodies": "mount the APs higher, add sites, or lower beta",
-    "load": "raise access_points.max_users, or add sites near them",
+    "no_site": "add APs or sites in the directions they face, or lower beta",
+    "elevation": "add APs or sites within their elevation limits, or lower beta",
+    "wall": "add APs or sites on their side of the walls, or lower beta",
+    "range": "add APs or sites nearer to them, or raise link_budget.power_dbm",
+    "ap_beam": "widen the APs' beams, or add APs, sites or boresights that point at them",
+    "bodies": "mount the APs higher, add APs or sites, or lower beta",
+    "load": "raise access_points.max_users, or add APs or sites near them",
     "budget": "raise planner.max_aps",
 }
 _OBSTACLES = {
@@ -118,8 +118,8 @@ def _for_violations(findings: Findings) -> Iterator[str]:
 
 
 def _for_what_the_plan_foresaw(findings: Findings, places: list[int]) -> Iterator[str]:
-    users = findings.selection
-    cures = Counter(_cure(findings, users.planned_users[each], users.users.group[each]) for each in places)
+    planned, groups = findings.selection.planned_users, findings.selection.users.group
+    cures = Counter(_cure(findings, planned[each], groups[each]) for each in places)
     opening = f"The plan itself leaves {len(places):,} of them below beta"
     if len(cures) == 1:
         yield f"{opening}: {next(iter(cures))}."
@@ -131,8 +131,7 @@ def _for_what_the_plan_foresaw(findings: Findings, places: list[int]) -> Iterato
 
 def _cure(findings: Findings, user: PlannedUser, group: str) -> str:
     header = findings.selection.header
-    is_expected = next(each["expected"] for each in header.settings["users"] if each["name"] == group)
-    if not is_expected and not user.access_points and user.shortfall is None:
+    if group in _unexpected_groups(findings) and not user.access_points and user.shortfall is None:
         return f"plan again without expected = false for '{group}', which gets no links"
     if header.plan.scheme != "stochastic":
         return (
@@ -146,6 +145,10 @@ def _cure(findings: Findings, user: PlannedUser, group: str) -> str:
     return _CURE_OF_SHORTFALL.get(
         user.shortfall.cause, "give the planner more samples or time, as the plan says"
     )
+
+
+def _unexpected_groups(findings: Findings) -> list[str]:
+    return [each["name"] for each in findings.selection.header.settings["users"] if not each["expected"]]
 
 
 def _event_to_blame(findings: Findings, concerned: Bools) -> str:
@@ -176,7 +179,7 @@ def _how_to_react(findings: Findings, have_turned: bool) -> str:
 
 def _for_the_unexplained(findings: Findings, concerned: Bools, who: str) -> Iterator[str]:
     """No known change is to blame, so say what the links themselves show."""
-    selection = findings.selection
+    selection, crowd = findings.selection, findings.selection.header.venue.crowd
     steps = LinkTally(selection).steps_by_state[selection.rows[concerned]].sum(axis=0)
     steps[[State.ABSENT, State.UNASSIGNED]] = 0
     shares = {words: steps[state] / steps.sum() for state, words in _OBSTACLES.items() if steps[state]}
@@ -187,6 +190,8 @@ def _for_the_unexplained(findings: Findings, concerned: Bools, who: str) -> Iter
     yield f"{who} got less than planned, and {found}."
     if selection.header.failures and steps[State.AP_DOWN]:
         yield f"The plan leaves random failures out. {_how_to_react(findings, have_turned=False)}"
+    elif steps[State.BODY] and crowd and crowd.users_block and (unexpected := _unexpected_groups(findings)):
+        yield f"The plan left out the bodies of {listed(unexpected)}: plan again without expected = false."
     elif findings.deployment.replans:
         yield 'Replans changed their links: try a longer control.window_s, or control.replan = "never".'
     elif findings.differences is None:

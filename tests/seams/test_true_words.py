@@ -53,6 +53,12 @@ def test_a_plan_that_does_not_say_what_it_was_made_for_is_explained_from_its_lin
     assert "their links were behind a wall 50.0% of the time" in results.advice
 
 
+def test_the_bodies_of_an_unexpected_group_are_named():
+    in_front = seat("late", positions=[[4.5, 5]], expected=False, beta=0)
+    results = run(room(seat(), in_front, crowd={"users_block": True}, simulation={"duration_s": 60}))
+    assert "the bodies of late: plan again without expected = false" in results.advice
+
+
 def test_a_blackout_is_a_violation_whatever_the_average():
     results = run(room(events=BLACKOUT))
     assert results.users[0].low > 0.9
