@@ -1,4 +1,4 @@
-"""The planner on whole venues, beside the paper's integer programme and a plain greedy.
+"""The planner on whole venues, beside the paper's integer programme, CP-SAT and a plain greedy.
 
 Each plan is a process of its own, timed from start to exit, with the kernels already compiled.
 """
@@ -6,6 +6,9 @@ Each plan is a process of its own, timed from start to exit, with the kernels al
 import argparse
 import heapq
 import json
+import math
+import shutil
+import subprocess
 import sys
 import tempfile
 import time
@@ -16,17 +19,22 @@ import psutil
 
 from mmsim.planner.clock import Clock
 from mmsim.planner.planning import build_problem
+from mmsim.planner.solve.bounds.counting import fewest_links_by_sum
 from mmsim.planner.solve.compilation import load_kernels
+from mmsim.planner.solve.greedy import first_fit, partial_plan_of
+from mmsim.planner.solve.instance import Instance
+from mmsim.planner.solve.options import SolveOptions
 from mmsim.scenario.load import load_scenario
 
 VENUES = Path(__file__).parent / "venues"
 STORED = ("room", "hall", "terminal", "expo", "arena")
+LOWER_BETA = "expo, beta 0.8"
 QUICK = ("room", "hall", "corridor")
 # Beyond this many possible links, PuLP needs minutes and gigabytes just to write the programme.
 PROGRAMME_LINKS = 100_000
 
 COLUMNS = ["Venue", "Users x sites", "Status", "APs", "Bound", "Gap", "Time", "Memory"]
-COLUMNS += ["Paper's MILP: APs (bound)", "Greedy: APs"]
+COLUMNS += ["Paper's MILP: APs (bound)", "CP-SAT: APs (bound)", "Greedy: APs"]
 
 FREE = '{ model = "uniform" }'
 FACING = '{ model = "von_mises", kappa = 2.0 }'
@@ -67,6 +75,16 @@ def generate(name, folder):
         ]
     file = folder / f"{name}.toml"
     file.write_text("\n".join(lines), encoding="utf-8")
+    return file
+
+
+def scenario_file(name, folder):
+    if name in STORED:
+        return VENUES / name / "scenario.toml"
+    if name in GENERATED:
+        return generate(name, folder)
+    file = Path(shutil.copytree(VENUES / "expo", folder / "expo")) / "scenario.toml"
+    file.write_text(file.read_text(encoding="utf-8").replace("beta = 0.9", "beta = 0.8"), encoding="utf-8")
     return file
 
 
@@ -116,37 +134,71 @@ def greedy(table):
     return opened, int((missing > 1e-9).sum())
 
 
-def row(name, file, time_limit_s, with_programme):
+def cp_sat(table, python, time_limit_s):
+    """The APs of CP-SAT's plan, or None if it has none that serves everyone, and its bound."""
+    instance = Instance.of(table, SolveOptions())
+    rows = zip(
+        table.demands, instance.goal, fewest_links_by_sum(instance), first_fit(instance).links, strict=True
+    )
+    users = [
+        {
+            "sites": demand.options.tolist(),
+            "cells": [demand.options[clear].tolist() for clear in demand.clear.T],
+            "probability": demand.probability[0].tolist(),
+            "goal": float(goal),
+            "fewest_links": int(fewest),
+            "first_fit": links.tolist(),
+        }
+        for demand, goal, fewest, links in rows
+    ]
+    job = json.dumps({"users": users, "capacity": table.capacity.tolist(), "time_limit_s": time_limit_s})
+    command = [python, Path(__file__).with_name("cp_sat.py")]
+    answer = json.loads(subprocess.check_output(command, input=job, text=True))
+    found = partial_plan_of(instance, np.arange(len(table.cost)), answer["links"] or []).incumbent()
+    return len(found.open_options) if found.complete else None, math.ceil(answer["bound"] - 1e-6)
+
+
+def row(name, file, time_limit_s, with_programme, cp_sat_python):
     table = build_problem(load_scenario(file), Clock()).table
     ours, took_s, peak_mb = plan(file, "auto", time_limit_s)
     count, bound = ours["ap_count"], ours["lower_bound"]
     greedy_count, short = greedy(table)
-    programme = "not tried"
-    if with_programme and sum(len(demand.options) for demand in table.demands) <= PROGRAMME_LINKS:
+    programme = peer = "not tried"
+    is_small_enough = sum(len(demand.options) for demand in table.demands) <= PROGRAMME_LINKS
+    if cp_sat_python and is_small_enough:
+        peer_count, peer_bound = cp_sat(table, cp_sat_python, time_limit_s)
+        peer = (
+            f"{peer_count} ({peer_bound}), {peer_count / count:.2f}x"
+            if peer_count
+            else f"none ({peer_bound})"
+        )
+    if with_programme and is_small_enough:
         paper, paper_s, _ = plan(file, "paper", time_limit_s)
         programme = (
             f"{paper['ap_count']} ({paper['lower_bound']}), {paper['ap_count'] / count:.2f}x, {paper_s:.0f} s"
         )
     cells = [name, f"{len(table.demands):,} x {len(table.cost):,}", ours["status"], count, bound]
-    cells += [f"{1 - bound / count:.1%}", f"{took_s:.1f} s", f"{peak_mb:.0f} MB", programme]
+    cells += [f"{1 - bound / count:.1%}", f"{took_s:.1f} s", f"{peak_mb:.0f} MB", programme, peer]
     cells += [f"{greedy_count}, {greedy_count / count:.2f}x" + (f", {short} users short" if short else "")]
     return f"| {' | '.join(map(str, cells))} |"
 
 
 def main():
+    every = [*STORED, LOWER_BETA, *GENERATED]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("venues", nargs="*", help=f"some of: {', '.join([*STORED, *GENERATED])}")
+    parser.add_argument("venues", nargs="*", help=f"some of: {'; '.join(every)}")
     parser.add_argument("--quick", action="store_true", help="three small venues, 3 s each")
     parser.add_argument("--no-programme", action="store_true", help="skip the paper's programme")
+    parser.add_argument("--cp-sat", metavar="PYTHON", help="also run CP-SAT, with a Python that has ortools")
     arguments = parser.parse_args()
-    if unknown := set(arguments.venues) - {*STORED, *GENERATED}:
+    if unknown := set(arguments.venues) - set(every):
         parser.error(f"unknown venue: {', '.join(sorted(unknown))}")
     load_kernels(lambda: False)
     print(f"| {' | '.join(COLUMNS)} |\n" + "|---" * len(COLUMNS) + "|")
     with tempfile.TemporaryDirectory() as folder:
-        for name in arguments.venues or (QUICK if arguments.quick else [*STORED, *GENERATED]):
-            file = VENUES / name / "scenario.toml" if name in STORED else generate(name, Path(folder))
-            print(row(name, file, 3 if arguments.quick else 30, not arguments.no_programme), flush=True)
+        for name in arguments.venues or (QUICK if arguments.quick else every):
+            file, time_limit_s = scenario_file(name, Path(folder)), 3 if arguments.quick else 30
+            print(row(name, file, time_limit_s, not arguments.no_programme, arguments.cp_sat), flush=True)
 
 
 if __name__ == "__main__":

@@ -9,12 +9,16 @@ import math
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from typing import TypeVar
 
 from mmsim import compiler_clock
 from mmsim.planner.solve.instance import Incumbent, Instance
 from mmsim.planner.solve.options import Progress, SolveOptions
 from mmsim.planner.table.coverage_table import StopReason
 
+Result = TypeVar("Result")
+
+_CORES = 2
 _POLL_S = 0.05
 _GRACE_S = 0.3  # for the methods to post what they have, once they are told to stop
 
@@ -32,7 +36,7 @@ class Portfolio:
         self._halted = False
         self._lock = threading.RLock()
         self._held: list[Incumbent] = []
-        self._pool = ThreadPoolExecutor(2, thread_name_prefix="mmsim-solve")
+        self._pool = ThreadPoolExecutor(_CORES, thread_name_prefix="mmsim-solve")
         self._futures: list[Future[None]] = []
 
     def offer(self, plan: Incumbent) -> None:
@@ -78,6 +82,13 @@ class Portfolio:
         with self._lock:
             if not self.is_over:
                 self._futures.append(self._pool.submit(method))
+
+    def run_both(self, first: Callable[[], Result], second: Callable[[], Result]) -> tuple[Result, Result]:
+        """For a running method: side by side if it is the only one, and else in turn."""
+        with self._lock:
+            has_free_core = not self._halted and sum(not future.done() for future in self._futures) < _CORES
+            beside = self._pool.submit(second) if has_free_core else None
+        return first(), second() if beside is None else beside.result()
 
     def run(self, method: Callable[[Portfolio], None], progress: Progress | None) -> StopReason:
         """Run a method, and those that it starts, until they end, plan and bound meet, or time is up."""

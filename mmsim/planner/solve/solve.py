@@ -27,6 +27,7 @@ from mmsim.planner.solve.portfolio import Portfolio
 from mmsim.planner.table.coverage_table import CoverageTable, Solution, Status, StopReason
 
 if TYPE_CHECKING:
+    from mmsim.planner.solve.local_search.restarts import LocalSearch
     from mmsim.planner.solve.packed import Packed
 
 # The largest instances for each method. Links are possible links; work is in the units of ``work_limit``.
@@ -43,6 +44,7 @@ _WRITTEN_NONZEROS = 20_000_000  # PuLP needs gigabytes for more
 # Turns, in work.
 _WORK_BEFORE_COMPILER = 1.0  # of branch and cut on a small instance
 _HEAD_START = 0.05  # of the search alone: easy cases end before HiGHS is even loaded
+_WHOLE_VENUE_PATIENCE = 1.0  # without a cheaper plan; then the search goes region by region
 _LAGRANGIAN_FIRST_TURN = 5.0  # where sets of links are long it is slow, and branch and cut must get a turn
 # The Lagrangian bound's first and last turns end when it gains less than these shares in a while.
 _FIRST_TURN_GAIN, _LAST_TURN_GAIN = 4e-3, 1e-4
@@ -163,8 +165,20 @@ def _search_and_prove(portfolio: Portfolio) -> None:
     search.run(min(_HEAD_START, portfolio.work_limit), math.inf)
     if portfolio.instance.start is None:
         portfolio.start(lambda: _prove(portfolio, packed))
-    search.run(portfolio.work_limit, _patience(portfolio))
+    _search(portfolio, search)
     portfolio.end_search()
+
+
+def _search(portfolio: Portfolio, search: LocalSearch) -> None:
+    """Over the whole venue while that gains, and then region by region."""
+    from mmsim.planner.solve.local_search.large_neighbourhoods import LargeNeighbourhoodSearch
+
+    if (patience := _patience(portfolio)) < math.inf:
+        search.run(portfolio.work_limit, patience)
+        return
+    search.run(portfolio.work_limit, _WHOLE_VENUE_PATIENCE, needs_complete_plan=True)
+    if search.best.complete:
+        LargeNeighbourhoodSearch(search).run(portfolio.work_limit - search.work)
 
 
 def _try_without_compiler(portfolio: Portfolio) -> None:

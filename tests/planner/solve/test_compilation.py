@@ -87,7 +87,8 @@ from mmsim.planner.solve.compilation import load_kernels
 def loaded():
     modules = [module for name, module in sys.modules.items() if name.startswith("mmsim.planner.solve")]
     members = [member for module in modules for member in vars(module).values()]
-    return sum(len(member.signatures) for member in members if isinstance(member, CPUDispatcher))
+    kernels = {member for member in members if isinstance(member, CPUDispatcher)}
+    return sum(len(kernel.signatures) for kernel in kernels)
 load_kernels(lambda: False)
 before = loaded()
 solve(table, SolveOptions(work_limit=0.2))

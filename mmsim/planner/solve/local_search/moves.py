@@ -25,7 +25,9 @@ from mmsim.planner.solve.local_search.state import (
     NONE,
     SearchState,
     has_bit,
+    is_fixed,
     random_below,
+    random_free_option,
     uniform,
 )
 from mmsim.planner.solve.packed import Packed
@@ -53,7 +55,7 @@ def _idle_option(state: SearchState, draws: int) -> int:
     """Of a few open options, the one whose load is worth least for its weight."""
     best, least = NONE, 1e300
     for _ in range(draws):
-        option = state.open[random_below(state, state.totals[0].open)]
+        option = random_free_option(state)
         ap = state.ap[option]
         use = ap.load * ap.price / (ap.weight + 1e-30)
         if use < least:
@@ -95,8 +97,10 @@ def _propose(
     totals, ap = state.totals[0], state.ap[opened]
     sibling = state.site_option[packed.option[opened].site]
     if sibling >= 0:
+        if is_fixed(state, sibling):
+            return
         closed = sibling
-    elif closed >= 0 and packed.option[closed].installed:
+    elif closed >= 0 and (packed.option[closed].installed or is_fixed(state, closed)):
         closed = NONE
     ap.price, ap.penalty, added = parameters.LEAST_PRICE, parameters.LEAST_OVERLOAD_PENALTY, ap.weight
     if closed >= 0:
@@ -127,7 +131,7 @@ def _partner(state: SearchState, opened: int, fallback: int) -> int:
     is_affordable = totals.weight + state.ap[opened].weight <= totals.budget
     if draw < parameters.FAR_SHARE or (is_affordable and totals.open < totals.max_aps):
         return NONE
-    if draw < 2 * parameters.FAR_SHARE and totals.open:
+    if draw < 2 * parameters.FAR_SHARE and totals.open > totals.fixed:
         return _idle_option(state, np.int64(parameters.IDLE_DRAWS))
     for _ in range(parameters.NEIGHBOUR_DRAWS):
         option = _neighbour(state, opened)
@@ -199,16 +203,17 @@ def _step(packed: Packed, workspace: Workspace, state: SearchState) -> int:
     totals, draw = state.totals[0], uniform(state)
     closed, opened, credit, relief = NONE, NONE, 0.0, 0.0
     overload_share = parameters.OVERLOAD_SHARE if totals.overload else 0.0
-    if totals.open and draw < parameters.REFRESH_SHARE + overload_share:
+    has_free = totals.open > totals.fixed
+    if has_free and draw < parameters.REFRESH_SHARE + overload_share:
         everyone = draw < parameters.REFRESH_SHARE
-        option = state.open[random_below(state, totals.open)] if everyone else _overloaded_option(state)
+        option = random_free_option(state) if everyone else _overloaded_option(state)
         _refresh(packed, workspace, state, option, everyone)
         ap = state.ap[option]
         if ap.load > ap.capacity:
             opened, relief = _neighbour(state, option), (ap.load - ap.capacity) * ap.penalty
             closed = _partner(state, opened, option)
-    elif totals.open and draw > 1 - parameters.SHIFT_SHARE:
-        closed = state.open[random_below(state, totals.open)]
+    elif has_free and draw > 1 - totals.shift_share:
+        closed = random_free_option(state)
         opened = _neighbour(state, closed)
     elif totals.short:
         index = state.short[random_below(state, totals.short)]

@@ -59,3 +59,10 @@ FIRST_EPOCH_ROUNDS = 8
 EQUAL_PENALTY_MARGIN = 30.0  # so large that the objective mainly counts the users who are short
 EQUAL_PENALTY_PRICE_STEP = 0.05
 EQUAL_PENALTY_TEMPERATURE = 0.3  # at first, as a share of the penalty
+
+# Large neighbourhood search.
+REGION_APS = (20, 70)  # the least and the most that may move in one attempt
+REGION_NEIGHBOURS = 8  # a region grows along this many of each option's neighbours
+REGION_ATTEMPT_OPERATIONS = 25_000  # in the shortest attempt, for each AP that may move
+LONGEST_REGION_ATTEMPT = 8  # times the shortest
+RETURN_TEMPERATURE = 0.3  # on the way back to the incumbent's cost, on which no AP is shifted at random

@@ -13,7 +13,17 @@ from mmsim.planner.solve.instance import Incumbent, Instance
 from mmsim.planner.solve.link_sets import OPERATIONS_PER_WORK, new_workspace
 from mmsim.planner.solve.local_search import moves, parameters
 from mmsim.planner.solve.local_search.penalties import reassign_all
-from mmsim.planner.solve.local_search.state import AP, SERVICE, TOTALS, SearchState, apply_all
+from mmsim.planner.solve.local_search.state import (
+    AP,
+    SERVICE,
+    TOTALS,
+    SearchState,
+    apply_all,
+    copy_of,
+    is_complete,
+    open_options,
+    slots_in,
+)
 from mmsim.planner.solve.packed import Packed
 from mmsim.planner.solve.portfolio import Portfolio
 
@@ -41,14 +51,18 @@ class LocalSearch:
         self.attempt, self.is_restarting = 1, False
         self.best, self.improved_at = portfolio.incumbent, 0.0
         self._adopt(portfolio.incumbent)
+        self.best_state = copy_of(self.state)  # that of the best plan, once it is complete
 
     @property
     def work(self) -> float:
         return int(self.workspace.progress["work"][0]) / OPERATIONS_PER_WORK
 
-    def run(self, work_limit: float, patience: float) -> None:
+    def run(self, work_limit: float, patience: float, needs_complete_plan: bool = False) -> None:
         """Search until the work is done, or ``patience`` of it has brought nothing better."""
-        while not self.portfolio.is_over and self.work < min(work_limit, self.improved_at + patience):
+        while not self.portfolio.is_over and self.work < work_limit:
+            may_give_up = self.best.complete or not needs_complete_plan
+            if may_give_up and self.work >= self.improved_at + patience:
+                return
             until = int(self.workspace.progress["work"][0]) + self.round_operations
             incumbent = self._cut_cost(until) if self.best.complete else self._serve_more(until)
             if incumbent is not None and incumbent.rank < self.best.rank:
@@ -90,32 +104,24 @@ class LocalSearch:
         self.totals["temperature"] = parameters.EQUAL_PENALTY_TEMPERATURE * penalty * (1 - done) ** 2
 
     def _cut_cost(self, until: int) -> Incumbent | None:
-        instance, ap = self.instance, self.state.ap
-        cost, cheapest = self.best.cost, None
-        ap["weight"] = instance.option_cost / instance.typical_cost
+        instance, cost = self.instance, self.best.cost
         self._restart_if_stuck()
         while not instance.is_proven(cost, self.portfolio.bound):
-            self.totals["weight"] = ap["weight"][ap["open_at"] >= 0].sum()
-            budget = cost + (0.5 if self.is_restarting else -0.5) * instance.cost_step
-            self.totals["budget"] = budget / instance.typical_cost
+            set_budget(instance, self.state, cost, may_equal=self.is_restarting)
             moves.search(self.packed, self.workspace, self.state, until)
-            if self.totals["short"] or self.totals["overload"]:
+            if not is_complete(self.state):
                 break
             self.is_restarting, self.stuck_rounds = False, 0
-            if (reached := instance.option_cost[ap["open_at"] >= 0].sum()) < cost:
-                cost, cheapest = reached, _copy(self.state)
-        return None if cheapest is None else self._incumbent(cheapest)
+            if (reached := instance.option_cost[open_options(self.state)].sum()) < cost:
+                cost, self.best_state = reached, copy_of(self.state)
+        return plan_of(instance, self.packed, self.best_state) if cost < self.best.cost else None
 
     def _restart_if_stuck(self) -> None:
-        """Go back to the best cost with lower penalties, so that the next attempt closes another AP.
-
-        Penalties that rise for long in one hard spot draw APs from everywhere else.
-        """
+        """Go back to the best cost with lower penalties, so that the next attempt closes another AP."""
         self.stuck_rounds += 1
-        if self.stuck_rounds > parameters.SHORTEST_ATTEMPT_ROUNDS * _ruler(self.attempt):
+        if self.stuck_rounds > parameters.SHORTEST_ATTEMPT_ROUNDS * ruler(self.attempt):
             self.is_restarting, self.stuck_rounds, self.attempt = True, 0, self.attempt + 1
-            service = self.state.service
-            service["penalty"] -= parameters.RESTART_DECAY * (service["penalty"] - service["base_penalty"])
+            decay_penalties(self.state)
 
     def _serve_more(self, until: int) -> Incumbent | None:
         # Epochs double in length. Penalties are adaptive in the first half of each, and equal in the second.
@@ -128,17 +134,18 @@ class LocalSearch:
         elif done == 0:
             self._penalise_adaptively()
         moves.search(self.packed, self.workspace, self.state, until)
-        repaired = self._repaired() if self.totals["short"] or self.totals["overload"] else self.state
+        repaired = self.state if is_complete(self.state) else self._repaired()
         if not repaired.totals["short"][0]:
             self.state, self.totals = repaired, repaired.totals[0]
             self._penalise_adaptively()
+            self.best_state = copy_of(repaired)
         elif (self.instance.servable & (repaired.service["short_at"] < 0)).sum() <= self.best.served:
             return None
-        return self._incumbent(repaired)
+        return plan_of(self.instance, self.packed, repaired)
 
     def _repaired(self) -> SearchState:
         """A copy in which overload is ended by turning users away, and whoever still fits is served."""
-        state, servable = _copy(self.state), self.instance.servable
+        state, servable = copy_of(self.state), self.instance.servable
         order = np.lexsort((self.packed.user["fewest"], ~servable))
         state.ap["penalty"] = 1e9
         for users, penalty in ((order[::-1].copy(), 1e6 * servable), (order, 1e6)):
@@ -146,20 +153,31 @@ class LocalSearch:
             reassign_all(self.packed, self.workspace, state, users)
         return state
 
-    def _incumbent(self, state: SearchState) -> Incumbent:
-        user, slot = self.packed.user, self.packed.slot
-        bits = np.flatnonzero(np.unpackbits(state.link_bits.astype("<u8").view(np.uint8), bitorder="little"))
-        first_bit = 64 * state.service["first_bits"]
-        owner = first_bit.searchsorted(bits, side="right") - 1
-        options = slot["option"][user["first_slot"][owner] + bits - first_bit[owner]].astype(int)
-        options = options[np.lexsort((options, owner))]
-        ends = np.bincount(owner, minlength=len(user)).cumsum().tolist()
-        links = tuple(options[first:end] for first, end in zip([0, *ends], ends, strict=False))
-        open_options = np.flatnonzero(state.ap["open_at"] >= 0)
-        return self.instance.incumbent(open_options, links, state.service["short_at"] < 0)
+
+def plan_of(instance: Instance, packed: Packed, state: SearchState) -> Incumbent:
+    """Of a state in which no AP is overloaded."""
+    linked = packed.slot[slots_in(packed, state, state.link_bits)]
+    options = linked["option"][np.lexsort((linked["option"], linked["user"]))].astype(int)
+    ends = np.bincount(linked["user"], minlength=len(packed.user)).cumsum().tolist()
+    links = tuple(options[first:end] for first, end in zip([0, *ends], ends, strict=False))
+    return instance.incumbent(open_options(state), links, state.service["short_at"] < 0)
 
 
-def _ruler(attempt: int) -> int:
+def set_budget(instance: Instance, state: SearchState, cost: float, may_equal: bool) -> None:
+    """Have the search look for a plan below this cost, or else for one that does not exceed it."""
+    state.ap["weight"] = instance.option_cost / instance.typical_cost
+    state.totals["weight"] = state.ap["weight"][open_options(state)].sum()
+    budget = cost + (0.5 if may_equal else -0.5) * instance.cost_step
+    state.totals["budget"] = budget / instance.typical_cost
+
+
+def decay_penalties(state: SearchState) -> None:
+    """Penalties that rise for long in one hard spot draw APs from everywhere else."""
+    service = state.service
+    service["penalty"] -= parameters.RESTART_DECAY * (service["penalty"] - service["base_penalty"])
+
+
+def ruler(attempt: int) -> int:
     """The largest power of two that divides the number: 1, 2, 1, 4, 1, 2, 1, 8 and so on.
 
     As in the schedule of Luby, Sinclair and Zuckerman (1993), attempts of each length get the same time.
@@ -168,11 +186,6 @@ def _ruler(attempt: int) -> int:
     while attempt % (2 * length) == 0:
         length *= 2
     return length
-
-
-def _copy(state: SearchState) -> SearchState:
-    shared = ("change_penalty", "neighbours", "trail")
-    return state._replace(**{name: a.copy() for name, a in state._asdict().items() if name not in shared})
 
 
 def _is_linked(packed: Packed, links: tuple[Ints, ...]) -> Bools:
@@ -191,6 +204,7 @@ def _new_state(instance: Instance, packed: Packed, seed: int) -> SearchState:
     ap["weight"], ap["capacity"] = 1, packed.option["capacity"]
     totals = np.zeros(1, TOTALS)
     totals["random"] = np.random.SeedSequence(seed).generate_state(1, np.uint64)
+    totals["shift_share"] = parameters.SHIFT_SHARE
     totals["max_aps"] = totals["budget"] = instance.max_aps
     change_penalty = np.zeros(len(packed.slot), np.float32)
     if instance.start is not None:

@@ -44,6 +44,7 @@ TOTALS = np.dtype(
         ("random", "u8"),
         ("short", "i8"),
         ("open", "i8"),
+        ("fixed", "i8"),  # so many options, at the head of the list of open ones, may not close
         ("overload", "i8"),
         ("trail", "i8"),
         ("max_aps", "i8"),
@@ -53,6 +54,7 @@ TOTALS = np.dtype(
         ("price_step", "f8"),
         ("shortfall_step", "f8"),
         ("temperature", "f8"),
+        ("shift_share", "f8"),
     ],
     align=True,
 )
@@ -72,6 +74,28 @@ class SearchState(NamedTuple):
     totals: Records  # one record
 
 
+def copy_of(state: SearchState) -> SearchState:
+    """The copy shares what never changes, and the trail, which holds nothing between two moves."""
+    shared = ("change_penalty", "neighbours", "trail")
+    return state._replace(**{name: a.copy() for name, a in state._asdict().items() if name not in shared})
+
+
+def open_options(state: SearchState) -> Ints:
+    return np.flatnonzero(state.ap["open_at"] >= 0)
+
+
+def is_complete(state: SearchState) -> bool:
+    return not (state.totals["short"][0] or state.totals["overload"][0])
+
+
+def slots_in(packed: Packed, state: SearchState, bits: Ints) -> Ints:
+    """The slots, ascending, that are set in an array laid out like ``link_bits``."""
+    places = np.flatnonzero(np.unpackbits(bits.astype("<u8").view(np.uint8), bitorder="little"))
+    first_place = 64 * state.service["first_bits"]
+    users = first_place.searchsorted(places, side="right") - 1
+    return packed.user["first_slot"][users] + places - first_place[users]
+
+
 @inlined
 def uniform(state: SearchState) -> float:
     """SplitMix64 (Steele, Lea and Flood, 2014), which gives the same numbers on every machine."""
@@ -85,6 +109,18 @@ def uniform(state: SearchState) -> float:
 @inlined
 def random_below(state: SearchState, count: int) -> int:
     return int(uniform(state) * count)
+
+
+@inlined
+def random_free_option(state: SearchState) -> int:
+    """One of the open options that are not fixed."""
+    totals = state.totals[0]
+    return state.open[totals.fixed + random_below(state, totals.open - totals.fixed)]
+
+
+@inlined
+def is_fixed(state: SearchState, option: int) -> bool:
+    return 0 <= state.ap[option].open_at < state.totals[0].fixed
 
 
 @inlined
