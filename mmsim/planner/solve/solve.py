@@ -45,9 +45,10 @@ _WRITTEN_NONZEROS = 20_000_000  # PuLP needs gigabytes for more
 _WORK_BEFORE_COMPILER = 1.0  # of branch and cut on a small instance
 _HEAD_START = 0.05  # of the search alone: easy cases end before HiGHS is even loaded
 _WHOLE_VENUE_PATIENCE = 1.0  # without a cheaper plan; then the search goes region by region
-_LAGRANGIAN_FIRST_TURN = 5.0  # where sets of links are long it is slow, and branch and cut must get a turn
-# The Lagrangian bound's first and last turns end when it gains less than these shares in a while.
-_FIRST_TURN_GAIN, _LAST_TURN_GAIN = 4e-3, 1e-4
+# Either bound may be the stronger, and either may be slow, so they take turns up to these totals.
+_LAGRANGIAN_FIRST_TURN, _BRANCH_AND_CUT_FIRST_TURN, _LAGRANGIAN_SECOND_TURN = 5.0, 3.0, 20.0
+# The Lagrangian bound's first and later turns end when it gains less than these shares in a while.
+_FIRST_TURN_GAIN, _LATER_TURN_GAIN = 4e-3, 1e-4
 
 # The search gives up after this much work without a better plan, and this much more for each link.
 _REPLAN_PATIENCE, _REPLAN_PATIENCE_PER_LINK = 0.4, 1e-5
@@ -192,7 +193,7 @@ def _try_without_compiler(portfolio: Portfolio) -> None:
         from mmsim.planner.solve.exact.assignment import assign
 
         work_limit = min(_WORK_BEFORE_COMPILER, portfolio.work_limit)
-        BranchAndCut(portfolio, fewest_links, work_limit, partial(assign, instance)).prove()
+        BranchAndCut(portfolio, fewest_links, partial(assign, instance)).prove(work_limit)
 
 
 def _prove(portfolio: Portfolio, packed: Packed) -> None:
@@ -203,13 +204,18 @@ def _prove(portfolio: Portfolio, packed: Packed) -> None:
         work_limit = min(work_limit, _patience(portfolio))
     lagrangian = LagrangianBound(portfolio, packed)
     lagrangian.prove(min(work_limit, _LAGRANGIAN_FIRST_TURN), _FIRST_TURN_GAIN)
+    if portfolio.instance.highest_cost:
+        lagrangian.prove_with_rank_cuts(work_limit)
     if _suits_branch_and_cut(portfolio):
         from mmsim.planner.solve.bounds.branch_and_cut import BranchAndCut
 
-        tree = BranchAndCut(portfolio, fewest_links, work_limit - lagrangian.work)
-        tree.prove()
+        tree = BranchAndCut(portfolio, fewest_links)
+        tree.prove(min(work_limit - lagrangian.work, _BRANCH_AND_CUT_FIRST_TURN))
+        lagrangian.prove(min(work_limit - tree.work, _LAGRANGIAN_SECOND_TURN), _LATER_TURN_GAIN)
+        if _suits_branch_and_cut(portfolio):
+            tree.prove(work_limit - lagrangian.work)
         work_limit -= tree.work
-    lagrangian.prove(work_limit, _LAST_TURN_GAIN)
+    lagrangian.prove(work_limit, _LATER_TURN_GAIN)
     if _suits_programme(portfolio) and not portfolio.is_over and lagrangian.work < work_limit:
         from mmsim.planner.solve.exact.integer_programme import solve_programme
 

@@ -24,6 +24,7 @@ from mmsim.planner.solve.options import SolveOptions
 from mmsim.planner.solve.packed import pack
 from mmsim.planner.solve.portfolio import Portfolio
 from mmsim.planner.solve.solve import solve
+from mmsim.planner.table.coverage_table import CoverageTable, Demand
 
 
 def prepared(table):
@@ -84,7 +85,7 @@ def test_branch_and_cut_proves_the_optimum_when_capacity_is_ample(costs, random_
         table = random_table(seed, users=25, sites=12, costs=costs, distributions=1 + seed % 2)
         table = replace(table, capacity=np.full(12, 25))
         portfolio, packed = prepared(table)
-        BranchAndCut(portfolio, packed.user["fewest"], 5).prove()
+        BranchAndCut(portfolio, packed.user["fewest"]).prove(5)
         assert portfolio.bound == pytest.approx(solve(table, SolveOptions()).lower_bound, abs=2e-3)
 
 
@@ -94,7 +95,7 @@ def test_branch_and_cut_with_assignment_equals_brute_force(features, random_tabl
     for seed in range(12):
         table = random_table(seed, **features)
         portfolio, packed = prepared(table)
-        BranchAndCut(portfolio, packed.user["fewest"], 5, partial(assign, portfolio.instance)).prove()
+        BranchAndCut(portfolio, packed.user["fewest"], partial(assign, portfolio.instance)).prove(5)
         costs.append(brute_force(table).cost)
         assert portfolio.bound <= costs[-1] + 1e-6
         if costs[-1] < np.inf:
@@ -112,6 +113,47 @@ def test_an_assignment_is_found_exactly_when_brute_force_finds_one(random_table,
         assert result.is_impossible != answers[-1]
         assert (result.plan is not None and result.plan.complete) == answers[-1]
     assert 3 <= sum(answers) <= 27
+
+
+def test_rank_cuts_close_the_gap_of_a_triangle():
+    # Each user needs one of two sites. Half of all three would do, but a plan needs two.
+    demands = [
+        Demand(np.array(pair), np.ones((2, 1), bool), np.ones((1, 1)), 1.0)
+        for pair in ([0, 1], [1, 2], [0, 2])
+    ]
+    portfolio, packed = prepared(
+        CoverageTable(demands, np.arange(3), np.full(3, 3), np.ones(3), np.zeros(3, bool))
+    )
+    portfolio.incumbent = replace(portfolio.incumbent, complete=False, served=0)  # or it would end first
+    lagrangian = LagrangianBound(portfolio, packed)
+    lagrangian.prove(5, least_gain=0)
+    assert lagrangian.bounds[-1] == pytest.approx(1.5, abs=0.01)
+    lagrangian.prove_with_rank_cuts(5)
+    lagrangian.prove(5, least_gain=0)
+    assert 1.99 <= lagrangian.bounds[-1] <= 2 + 1e-6
+
+
+def test_rank_cuts_cut_off_no_set_of_sites_that_covers_everyone(hall):
+    every_set = np.array(list(itertools.product([0, 1], repeat=16)))
+    cuts = gains = 0
+    for seed in range(5):
+        table = hall(seed, users=25, side=4, capacity=25, beta=0.55, reach=2.0)
+        table = replace(table, cost=np.random.default_rng(seed).choice([1, 1.25], 16))
+        portfolio, packed = prepared(table)
+        portfolio.incumbent = replace(portfolio.incumbent, complete=False, served=0)
+        plans = every_set
+        for demand, goal in zip(table.demands, portfolio.instance.goal, strict=True):
+            plans = plans[(plans[:, demand.options] @ demand.clear > 0) @ demand.probability[0] >= goal]
+        lagrangian = LagrangianBound(portfolio, packed)
+        lagrangian.prove(5, least_gain=1e-4)
+        without = lagrangian.bounds[-1]
+        lagrangian.prove_with_rank_cuts(5)
+        assert (lagrangian.cuts @ plans.T >= 2).all()
+        assert portfolio.bound <= (plans @ table.cost).min() + 1e-9
+        cuts += lagrangian.cuts.shape[0]
+        gains += lagrangian.bounds[-1] > without + 0.02
+    assert cuts >= 10
+    assert gains >= 2
 
 
 def test_a_capacity_cut_cuts_off_its_sites_and_no_plan(random_table):

@@ -63,11 +63,10 @@ class BranchAndCut:
         self,
         portfolio: Portfolio,
         fewest_links: Ints,
-        work_limit: float,
         assign: Callable[[Bools], AssignmentResult] | None = None,
     ) -> None:
         self.assign = assign
-        self.portfolio, self.instance, self.work_limit = portfolio, portfolio.instance, work_limit
+        self.portfolio, self.instance = portfolio, portfolio.instance
         self.unit = self.instance.typical_cost
         self.lp = LinearProgramme(self.instance.option_cost / self.unit)
         self.options = len(self.instance.option_cost)
@@ -81,14 +80,20 @@ class BranchAndCut:
         ]
         # Pseudo-costs: how much closing (0) and opening (1) each option has raised the bound so far.
         self.gains, self.trials = np.full((2, 2, self.options), _PRIOR_TRIALS)
-        self.work = 0.0
+        self.work = self.work_limit = 0.0
+        self.root: float | None = None  # the value of the relaxation before any branch
 
-    def prove(self) -> None:
-        """Raise the portfolio's bound until some set of options at that cost passes every cut."""
+    def prove(self, work_limit: float) -> None:
+        """Raise the portfolio's bound until some set of options at that cost passes every cut.
+
+        A further call, with a higher limit, keeps the cuts and begins the unfinished pass again.
+        """
+        self.work_limit = work_limit
         try:
-            root = self._solve_root()
-            self.portfolio.prove(root * self.unit)
-            while self.portfolio.bound / self.unit < root + _MOST_GAIN and not self.portfolio.is_over:
+            if self.root is None:
+                self.root = self._solve_root()
+            self.portfolio.prove(self.root * self.unit)
+            while self.portfolio.bound / self.unit < self.root + _MOST_GAIN and not self.portfolio.is_over:
                 stride = max(self.instance.cost_step, self.instance.round_up(_LEAST_STRIDE * self.unit))
                 if not self._search_below(self.portfolio.bound + stride):
                     return

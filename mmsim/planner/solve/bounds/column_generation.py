@@ -36,6 +36,8 @@ OPTION_ROW = np.dtype(
         ("load", "f8"),
         ("uses", "f8"),
         ("links", "f8"),
+        ("cut_value", "f8"),  # its weights in the rank cuts, times their multipliers
+        ("cut_weight", "f8"),  # the sum of those weights
     ]
 )
 
@@ -102,8 +104,8 @@ def iterate(
     for _ in range(rounds):
         for option in range(options):
             ap, fixed = master.option[option], packed.option[option]
-            surplus = ap.multipliers + fixed.capacity * ap.price - fixed.cost
-            share = ap.share + primal_weight * surplus / (ap.links + fixed.capacity + 1)
+            surplus = ap.multipliers + fixed.capacity * ap.price + ap.cut_value - fixed.cost
+            share = ap.share + primal_weight * surplus / (ap.links + fixed.capacity + ap.cut_weight + 1)
             share = min(max(share, 0.0), 1.0)
             ap.ahead, ap.share = 2 * share - ap.share, share
             ap.multipliers = ap.load = 0.0
