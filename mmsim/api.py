@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -84,6 +85,7 @@ def run(
         if found.stop_reason == "interrupted":
             _keep_plan_if_first(found, folder)
             raise KeyboardInterrupt
+        scenario = replace(scenario, notes=tuple(found.notes))
         return _try_out(scenario, found, folder, report, progress, workers, drivers, policy)
 
 

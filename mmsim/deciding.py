@@ -56,8 +56,8 @@ def go_on_until_decided(
             add_further(path, further)
 
 
-def _rows(replication: int, tally: Ints, users: Ints) -> np.ndarray:
-    rows = np.empty(len(users), FURTHER_ROW)
-    rows["replication"], rows["user"] = replication, users
-    rows["out_steps"], rows["present_steps"], rows["ap_down_steps"], rows["outages"] = tally
-    return rows
+def _rows(replication: int, tallies: Ints, users: Ints) -> np.ndarray:
+    rows = np.empty((len(tallies), len(users)), FURTHER_ROW)
+    rows["replication"], rows["period"], rows["user"] = replication, np.arange(len(tallies))[:, None], users
+    rows["out_steps"], rows["present_steps"], rows["ap_down_steps"], rows["outages"] = tallies.swapaxes(0, 1)
+    return rows.ravel()

@@ -10,6 +10,7 @@ import numpy as np
 
 from mmsim.analysis.findings import Findings
 from mmsim.analysis.link_tally import LinkTally
+from mmsim.analysis.verdicts import JudgedPeriod
 from mmsim.arrays import Bools
 from mmsim.errors import counted, listed
 from mmsim.planner.assumptions import in_words
@@ -43,12 +44,8 @@ def advice(findings: Findings) -> str:
     if judgement.is_open.any():
         return _for_a_decision(findings)
     if judgement.overall == "inconclusive":
-        is_a_part = not findings.selection.is_whole
-        cure = (
-            "Choose a longer window"
-            if is_a_part
-            else "Lengthen simulation.duration_s, or let them arrive sooner"
-        )
+        cure = "Lengthen simulation.duration_s, or change the events by which they arrive and leave"
+        cure = cure if findings.selection.is_whole else "Choose a longer window"
         return f"{cure}, so that every user is present for some of the time."
     if replans := findings.deployment.replans:
         each = replans / len(findings.selection.replications)
@@ -61,6 +58,11 @@ def advice(findings: Findings) -> str:
     if is_short.any():
         short = counted(int(is_short.sum()), "user")
         return f"The plan itself leaves {short} below beta. If that matters, lower simulation.tolerance."
+    if not findings.differences and any(user.shortfall for user in findings.selection.planned_users):
+        return (
+            "The run shows only these people as they move here. The plan still leaves users short of what it "
+            "was asked, as with robust_to or share_of_people: see its shortfalls."
+        )
     return "The plan needs no change for this scenario."
 
 
@@ -107,12 +109,19 @@ def _for_violations(findings: Findings) -> Iterator[str]:
     if not (is_surprise := is_violated & ~is_foreseen).any():
         return
     who = f"The other {is_surprise.sum():,}" if is_foreseen.any() else counted(int(is_surprise.sum()), "user")
-    if differences := [name for name in findings.differences or () if name != "beta"]:
-        yield f"{who} got less than planned, and the plan was made for {in_words(differences)}."
-        yield "Plan again with this scenario, as mmsim run does."
-    elif cause := _event_to_blame(findings, is_surprise):
+    differences = [name for name in findings.differences or () if name != "beta"]
+    period = _period_to_blame(findings, is_surprise)
+    if period and (not differences or _is_worse_than_at_first(findings, period, is_surprise)):
+        cause = period.period.cause
         yield f"{who} got less than planned after an event that the plan did not know of ({cause})."
         yield _how_to_react(findings, " turns" in cause)
+        if differences:
+            yield f"Besides, the plan was made for {in_words(differences)}."
+    elif differences:
+        yield f"{who} got less than planned, and the plan was made for {in_words(differences)}."
+        yield "Plan again with this scenario, as mmsim run does."
+        if findings.selection.header.failures:
+            yield f"Any plan leaves random failures out. {_how_to_react(findings, have_turned=False)}"
     else:
         yield from _for_the_unexplained(findings, is_surprise, who)
 
@@ -151,14 +160,18 @@ def _unexpected_groups(findings: Findings) -> list[str]:
     return [each["name"] for each in findings.selection.header.settings["users"] if not each["expected"]]
 
 
-def _event_to_blame(findings: Findings, concerned: Bools) -> str:
-    """The events that begin the worst period of these users, unless they were short before any event."""
+def _period_to_blame(findings: Findings, concerned: Bools) -> JudgedPeriod | None:
+    """The worst period of these users, if an event begins it and they were not all short before any."""
     first = findings.periods[0]
     if first.period.cause == "start" and (first.judgement.verdict[concerned] == "violated").all():
-        return ""
+        return None
     seen = [each for each in findings.periods if each.judgement.is_seen[concerned].any()]
     worst = min(seen, key=lambda each: np.nanmean(each.judgement.coverage[concerned]))
-    return "" if worst.period.cause == "start" else worst.period.cause
+    return None if worst.period.cause == "start" else worst
+
+
+def _is_worse_than_at_first(findings: Findings, period: JudgedPeriod, concerned: Bools) -> bool:
+    return bool((period.judgement.high < findings.periods[0].judgement.low)[concerned].any())
 
 
 def _how_to_react(findings: Findings, have_turned: bool) -> str:
@@ -171,6 +184,14 @@ def _how_to_react(findings: Findings, have_turned: bool) -> str:
         return f"Every site is in use: add sites{redeploying}."
     if max_aps is not None and max_aps <= header.plan.ap_count:
         return f"The budget leaves no AP to spare: raise planner.max_aps{redeploying}."
+    control = header.settings["control"]
+    off = [
+        f"control.{key}"
+        for key in ("on_failure", "on_alarm", "on_arrival", "alarms")
+        if control[key] is False
+    ]
+    if replan != "never" and off and not findings.deployment.replans:
+        return f"No replan took effect: switch on {listed(off)}{redeploying}."
     cure = 'Let the planner switch on other sites with control.replan = "redeploy"'
     if replan == "redeploy":
         cure = "Replanning did not make up for it: shorten control.delay_s, or mark more sites as installed"

@@ -91,13 +91,24 @@ class _Run:
             verdict=self.results.verdict,
             ap_count=self.results.plan.ap_count,
             users_violated=sum(user.verdict == "violated" for user in self.results.users),
-            totals=self.results.totals,
+            totals=self._recorded_totals(),
             paired=paired,
             difference=difference,
             low=low,
             high=high,
             notes=self.results.notes,
         )
+
+    def _recorded_totals(self) -> Totals:
+        """Differences are taken over the recorded replications, and the means beside them must agree."""
+        totals = self.results.totals
+        if self.results.replications == self.results.recorded_replications or totals.coverage is None:
+            return totals
+        coverage = float(
+            np.nanmean(self.errors(self.selection.users.id.tolist(), self.selection.replications)[0])
+        )
+        availability = totals.availability and totals.availability + coverage - totals.coverage
+        return totals.model_copy(update={"coverage": coverage, "availability": availability})
 
     def errors(self, ids: Sequence[str], replications: tuple[int, ...]) -> tuple[Floats, Floats]:
         """Each user's coverage, and what each batch adds to its error: 0 if exact, nan if unknowable."""

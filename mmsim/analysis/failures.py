@@ -22,6 +22,7 @@ class FailureRisk:
 
     def __init__(self, selection: Selection, tally: Tally, failures: FailureSettings) -> None:
         self._down, self._step_s = failures.share_down, selection.header.step_s
+        self._is_what_if = selection.header.is_what_if
         # The correlation time of a two-state Markov chain.
         self._memory_s = 1 / (1 / failures.mean_time_between_s + 1 / failures.mean_time_to_repair_s)
         links = LinkTally(selection)
@@ -43,5 +44,6 @@ class FailureRisk:
         kept = min(1, 2 * self._memory_s / (steps_per_replication * self._step_s))
         standard_error = np.sqrt(self._down * (1 - self._down) * kept / replications)
         # Replanning makes failures cost less than expected, so a long run must be able to overrule this.
-        by_chance = -ndtri(tail) * standard_error * self._exposed
-        return np.clip(self._down * self._exposed - seen_loss, 0, by_chance)
+        # A what-if cannot: APs that the stored run lacked never fail in it, however long it is.
+        most = np.inf if self._is_what_if else -ndtri(tail) * standard_error * self._exposed
+        return np.clip(self._down * self._exposed - seen_loss, 0, most)

@@ -15,7 +15,8 @@ class FurtherTally:
 
     def __init__(self, rows: np.ndarray, users: int) -> None:
         self._rows, self._users = rows, users
-        self.replications = np.bincount(rows["user"], minlength=users)
+        of_one_period = rows[rows["period"] == rows["period"].max(initial=0)]
+        self.replications = np.bincount(of_one_period["user"], minlength=users)
         self.out, self.present, self.ap_down, self.outages = (
             np.bincount(rows["user"], rows[name], users)
             for name in ("out_steps", "present_steps", "ap_down_steps", "outages")

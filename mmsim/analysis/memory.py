@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from mmsim.analysis.intervals import ratio
+from mmsim.analysis.periods import Period
 from mmsim.analysis.selection import Selection, in_blocks
 from mmsim.arrays import Bools, Floats, Ints
 from mmsim.radio.angles import within_arc
@@ -21,8 +25,19 @@ _GLANCES = 32
 _HELD_WITHIN_DEG = 5.0
 
 
-def heading_memory_steps(selection: Selection, groups: Ints) -> Floats:
-    """The integrated autocorrelation time of each group's headings, by batch means of unit vectors."""
+def heading_memory_steps(selection: Selection, periods: Sequence[Period], groups: Ints) -> Floats:
+    """The integrated autocorrelation time of each group's headings: the most in any of the longer periods.
+
+    Across an event, a scripted turn would pass for a memory as long as the run.
+    """
+    longest = max(each.stop - each.start for each in periods)
+    longer = (each for each in periods if 2 * (each.stop - each.start) >= longest)
+    windows = (replace(selection, start=each.start, stop=each.stop) for each in longer)
+    return np.max([_memory_steps(window, groups) for window in windows], axis=0)
+
+
+def _memory_steps(selection: Selection, groups: Ints) -> Floats:
+    """By batch means of unit vectors."""
     header, samples = selection.header, selection.samples()[:_SAMPLES]
     unmeasured = np.full(groups.max() + 1, UNMEASURED_MEMORY_S / header.step_s)
     length = len(samples) // _BATCHES

@@ -10,17 +10,19 @@ from mmsim.analysis.findings import Findings
 from mmsim.analysis.selection import Selection
 from mmsim.analysis.verdicts import Judgement
 from mmsim.errors import counted, listed
+from mmsim.planner.plan import FAILURES_LEFT_OUT
 from mmsim.trace.parts import unfinished_runs
 
 
 def notes(findings: Findings) -> list[str]:
-    return [
+    remarks = [
         *_about_the_trace(findings.selection),
         *_about_going_on(findings.selection, findings.judgement),
         *_about_the_aps(findings),
         *_about_random_failures(findings.selection),
         *_about_the_users(findings.selection, findings.judgement),
     ]
+    return list(dict.fromkeys(remarks))
 
 
 def _about_the_trace(selection: Selection) -> Iterator[str]:
@@ -39,7 +41,7 @@ def _about_going_on(selection: Selection, judgement: Judgement) -> Iterator[str]
         yield (
             f"The run went on for {counted(int(went_on.sum()), 'user')}, to at most "
             f"{judgement.replications.max():,} replications. These count towards coverage, outage rates and "
-            f"the verdict; all else is from the first {recorded:,}, which the trace holds in full."
+            f"the verdicts; all else is from the first {recorded:,}, which the trace holds in full."
         )
     elif not selection.is_whole and len(selection.trace.further()):
         yield "The run went on to decide, but only totals were kept of that, so this part leaves it out."
@@ -64,10 +66,11 @@ def _about_random_failures(selection: Selection) -> Iterator[str]:
         return
     events = (event for each in selection.replications for event in selection.events(each))
     count = sum(event.kind == "fail" and event.detail != "scheduled" for event in events)
+    yield FAILURES_LEFT_OUT
     yield (
         f"Each AP is down at random for {failures.share_down:.1%} of the time in the long run, and the "
-        f"recorded replications held {counted(count, 'failure') if count else 'no failure'}. The planned "
-        "coverage leaves failures out. The lower ends of the intervals allow for those that the run missed."
+        f"recorded replications held {counted(count, 'failure') if count else 'no failure'}. "
+        "The lower ends of the intervals allow for those that the run missed."
     )
 
 

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from mmsim.analysis.findings import Findings
-from mmsim.analysis.verdicts import Judgement
+from mmsim.analysis.verdicts import JudgedPeriod, Judgement
 from mmsim.arrays import Bools
 from mmsim.errors import counted, listed
 
@@ -23,12 +23,37 @@ def summary(findings: Findings) -> str:
     if judgement.is_open.any():
         shown = _what_was_shown(findings, "every user" if judgement.is_seen.all() else "every user present")
         undecided = f"The run is too short to decide for {_share(judgement.is_open)}"
-        weakest = f"the weakest, {_weakest(findings, judgement, judgement.is_open)}"
+        weakest = _weakest_undecided(findings)
         return f"{shown[0].upper()}{shown[1:]}. {undecided}; {weakest}.{_absentees(findings)}"
     shown = _what_was_shown(findings, "each")
     who = "every user" if judgement.overall == "met" else _share(judgement.verdict == "met")
     weakest = f"The weakest, {_weakest(findings, judgement, judgement.is_seen)}"
     return f"The guarantee is met for {who}{_within(findings)}: {shown}. {weakest}.{_absentees(findings)}"
+
+
+def _weakest_undecided(findings: Findings) -> str:
+    """Over the whole run, unless that is shown to be enough and only a period is in doubt."""
+    judgement, selection = findings.judgement, findings.selection
+    is_open_overall = judgement.is_open & ~(
+        judgement.assured >= selection.users.beta - selection.header.tolerance
+    )
+    if is_open_overall.any():
+        return f"the weakest, {_weakest(findings, judgement, is_open_overall)}"
+    period = _worst_period(findings, findings.periods, judgement.is_open)
+    in_doubt = judgement.is_open & period.judgement.is_open
+    return f"{findings.name_of(period)} the weakest, {_weakest(findings, period.judgement, in_doubt)}"
+
+
+def _worst_period(findings: Findings, periods: list[JudgedPeriod], among: Bools) -> JudgedPeriod:
+    def least_margin(judged: JudgedPeriod) -> float:
+        margin = judged.judgement.coverage - findings.selection.users.beta
+        return np.min(
+            margin,
+            where=among & judged.judgement.is_seen & (judged.judgement.verdict != "met"),
+            initial=np.inf,
+        )
+
+    return min(periods, key=least_margin)
 
 
 def _violated(findings: Findings) -> str:
@@ -39,7 +64,7 @@ def _violated(findings: Findings) -> str:
     if not periods or len(periods) == len(findings.periods):
         worst = _weakest(findings, judgement, is_violated)
         return f"{opening}: {shown}. The worst, {worst}.{_absentees(findings)}"
-    period = min(periods, key=lambda each: np.nanmin(each.judgement.coverage - findings.selection.users.beta))
+    period = _worst_period(findings, periods, is_violated)
     when = listed([findings.name_of(each) for each in periods], _MOST_PERIODS_NAMED)
     then = "Then" if len(periods) == 1 else f"F{findings.name_of(period)[1:]}"
     worst = _weakest(findings, period.judgement, period.judgement.verdict == "violated")

@@ -81,6 +81,7 @@ class JudgedPeriod:
 class _Observations:
     """What a stretch of time shows of every user in the venue."""
 
+    periods: slice
     estimate: Estimate
     is_exact: Bools
     steps_present: Floats
@@ -97,35 +98,54 @@ class Verdicts:
         self._selection = selection
         users, periods = selection.header.venue.users, periods_of(selection)
         self._groups = np.unique(users.group, return_inverse=True)[1]
-        self._assumed_correlation_steps = cache(lambda: heading_memory_steps(selection, self._groups))
+        self._assumed_correlation_steps = cache(
+            lambda: heading_memory_steps(selection, periods, self._groups)
+        )
         self._tests_per_user = 1 if len(periods) == 1 else 1 + len(periods)
         self.tally = Tally(selection, periods)
         failures = selection.header.failures
         self._failure_risk = FailureRisk(selection, self.tally, failures) if failures else None
         self._recorded = self._evidence(slice(None), selection.start, selection.stop)
-        parts = [self._recorded]
-        if len(periods) > 1:
-            parts = [self._evidence(slice(k, k + 1), each.start, each.stop) for k, each in enumerate(periods)]
-        self._of_periods = [self._judge(part) for part in parts] if len(periods) > 1 else []
+        self._of_periods = [
+            self._evidence(slice(k, k + 1), each.start, each.stop)
+            for k, each in enumerate(periods)
+            if len(periods) > 1
+        ]
 
         further = selection.further()
         self.further = FurtherTally(further, len(users))
-        self.judgement = self.judged_with(further)
+        self.judgement, of_periods = self._judge_all(further)
         # A recovery within a period passes for slow noise, so the quietest period sets the scale.
-        correlation_steps = np.min([each.estimate.correlation_steps for each in parts], axis=0)[
-            selection.rows
-        ]
+        quietest = np.min(
+            [each.estimate.correlation_steps for each in self._of_periods or [self._recorded]], axis=0
+        )
         self.periods = [
-            self._follow(period, judgement, correlation_steps)
-            for period, judgement in zip(periods, self._of_periods or [self.judgement], strict=True)
+            self._follow(period, judgement, quietest[selection.rows])
+            for period, judgement in zip(periods, of_periods or [self.judgement], strict=True)
         ]
 
     def judged_with(self, further: np.ndarray) -> Judgement:
-        """The whole window, with these rows of further replications. A good average excuses no bad period."""
-        whole = self._judge(self._with_further(further) if len(further) else self._recorded)
-        is_violated = np.any([each.verdict == "violated" for each in (whole, *self._of_periods)], axis=0)
-        verdict = np.where(is_violated, "violated", whole.verdict)
-        return replace(whole, verdict=verdict, more_steps=np.where(is_violated, np.nan, whole.more_steps))
+        """The whole window, with these rows of further replications."""
+        return self._judge_all(further)[0]
+
+    def _judge_all(self, further: np.ndarray) -> tuple[Judgement, list[Judgement]]:
+        """The whole window and its periods, if it has several. A good average excuses no bad period."""
+        whole = self._judge(self._with_further(self._recorded, further))
+        of_periods = [
+            self._judge(self._with_further(part, further[further["period"] == number]))
+            for number, part in enumerate(self._of_periods)
+        ]
+        verdict, more_steps = whole.verdict.copy(), whole.more_steps
+        enough = self._selection.users.beta - self._selection.header.tolerance
+        for part, judgement in zip(self._of_periods, of_periods, strict=True):
+            # A run of fixed length can seldom confirm a short period, so only one that looks bad holds it up.
+            holds_up = judgement.is_open & (part.may_go_on | (judgement.coverage < enough))
+            verdict[holds_up & (verdict == "met")] = "inconclusive"
+            verdict[judgement.verdict == "violated"] = "violated"
+            stretch = self._recorded.steps_per_replication / part.steps_per_replication
+            more_steps = np.fmax(more_steps, np.where(holds_up, stretch * judgement.more_steps, np.nan))
+        more_steps = np.where(verdict == "inconclusive", more_steps, np.nan)
+        return replace(whole, verdict=verdict, more_steps=more_steps), of_periods
 
     def _evidence(self, periods: slice, start: int, stop: int) -> _Observations:
         window, header = replace(self._selection, start=start, stop=stop), self._selection.header
@@ -144,9 +164,9 @@ class Verdicts:
         estimate = estimate.with_independent_samples(is_sampled, np.minimum(steps, header.period_steps))
         # Causes are not kept by period, and no period lost more than its whole time out.
         ap_down = np.minimum(self.tally.steps_by_cause[:, State.AP_DOWN], out.sum(axis=(1, 2, 3)))
-        may_go_on = bool(header.tolerance) and window.is_whole and not header.is_what_if
+        may_go_on = bool(header.tolerance) and self._selection.is_whole and not header.is_what_if
         is_exact, counts = has_looped & ~is_sampled, np.full(len(steps), replications)
-        return _Observations(estimate, is_exact, steps, stop - start, counts, ap_down, may_go_on)
+        return _Observations(periods, estimate, is_exact, steps, stop - start, counts, ap_down, may_go_on)
 
     def _holds_whole_loops(self, steps: int) -> Bools:
         """The tally drops what is left over after the last whole loop, but only if there is one period."""
@@ -155,10 +175,12 @@ class Verdicts:
         is_whole = np.abs(loops - loops.round()) <= _PART_OF_A_LOOP * loops.round()
         return (loops >= 1 - _PART_OF_A_LOOP) & (is_whole | (self._tests_per_user == 1))
 
-    def _with_further(self, rows: np.ndarray) -> _Observations:
-        recorded, further = self._recorded, FurtherTally(rows, len(self._groups))
+    def _with_further(self, recorded: _Observations, rows: np.ndarray) -> _Observations:
+        if not len(rows):
+            return recorded
+        further = FurtherTally(rows, len(self._groups))
         out, present = (
-            further.after(steps.sum(axis=(1, 3)), column)[:, None, :, None]
+            further.after(steps[:, recorded.periods].sum(axis=(1, 3)), column)[:, None, :, None]
             for steps, column in ((self.tally.out, "out_steps"), (self.tally.present, "present_steps"))
         )
         redrawn = self._selection.redrawn

@@ -19,7 +19,7 @@ from mmsim.campaign.schema import CampaignSettings, Keys, dotted
 from mmsim.errors import InputError, listed, suggest
 from mmsim.files.inputs import InputFile, Inputs
 from mmsim.planner.planning import check_plannable
-from mmsim.scenario.idle_keys import idle_in_a_run
+from mmsim.scenario.idle_keys import idle_in_a_run, idle_in_planning
 from mmsim.scenario.scenario import Scenario
 from mmsim.scenario.schema import ScenarioSettings
 from mmsim.scenario.source import ScenarioSource, read_toml
@@ -51,7 +51,7 @@ def read_campaign(path: str | os.PathLike[str], overrides: Mapping[str, Any] | N
     for number, name in enumerate(names_of(values)):
         point, scenario = _checked_point(job, number, name, file.name)
         points.append(point)
-        notes |= dict.fromkeys(scenario.notes)
+        notes |= dict.fromkeys([*scenario.notes, *idle_in_planning(scenario.settings, scenario.venue)])
         if not settings.plan_only:
             notes |= dict.fromkeys(
                 idle_in_a_run(scenario.settings, scenario.settings.control.replan != "never")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -11,12 +12,12 @@ from typing import get_args
 import numpy as np
 
 from mmsim.arrays import Ints
-from mmsim.errors import InputError
+from mmsim.errors import InputError, listed
 from mmsim.files.inputs import InputFile
 from mmsim.files.text import decode
 from mmsim.planner.plan import OwnKey, Plan, PlannedUser, parse_plan
 from mmsim.planner.planning import make_plan
-from mmsim.scenario.idle_keys import idle_with_a_given_plan
+from mmsim.scenario.idle_keys import idle_with_given_aps
 from mmsim.scenario.installed import read_installed, with_access_points
 from mmsim.scenario.planning import PlannerSettings
 from mmsim.scenario.scenario import Scenario
@@ -38,8 +39,19 @@ def adopt(scenario: Scenario, plan: Plan | str | PathLike[str]) -> tuple[Scenari
         return adopt_installed(scenario, deployment)
     walking = [group.name for group in scenario.groups if group.motion.walk is not None]
     venue, fitted = fit_plan(deployment, scenario.venue, scenario.settings.access_points, walking, file)
-    notes = (*scenario.notes, *idle_with_a_given_plan(scenario.settings))
+    notes = (*scenario.notes, *idle_with_given_aps(scenario.settings), *_mounted_otherwise(scenario, fitted))
     return replace(scenario, venue=venue, notes=notes), fitted
+
+
+def _mounted_otherwise(scenario: Scenario, plan: Plan) -> Iterator[str]:
+    sites = scenario.venue.sites
+    known = [(ap, sites.row_of[ap.id]) for ap in plan.access_points if ap.id in sites.row_of]
+    is_steered = scenario.settings.access_points.boresight_choices_deg is not None
+    keys = ["x_m", "y_m", "height_m", *([] if is_steered else ["boresight_deg"])]
+    if differing := [
+        key for key in keys if any(getattr(ap, key) != getattr(sites, key)[row] for ap, row in known)
+    ]:
+        yield f"The plan's APs keep their own {listed(differing)}, where the scenario's sites have another."
 
 
 def read_deployment(source: Plan | str | PathLike[str]) -> tuple[Plan | InputFile, str]:
@@ -108,16 +120,16 @@ def _other_users(difference: str) -> InputError:
 def adopt_installed(scenario: Scenario, file: InputFile) -> tuple[Scenario, Plan]:
     """The scenario with a site for each AP of a table, and every user assigned to those APs."""
     sites, settings = scenario.venue.sites, scenario.settings.access_points
-    listed, rows = read_installed(scenario.venue, settings, file)
-    notes = (*scenario.notes, *idle_with_a_given_plan(scenario.settings, _assigning_keys()))
+    with_listed, rows = read_installed(scenario.venue, settings, file)
+    notes = (*scenario.notes, *idle_with_given_aps(scenario.settings, _assigning_keys()))
     if not all(group.settings.expected for group in scenario.groups):
         notes += ("The APs are given, so groups with expected = false are assigned to them like the others.",)
-    merged = replace(scenario, venue=replace(scenario.venue, sites=listed), notes=notes)
+    merged = replace(scenario, venue=replace(scenario.venue, sites=with_listed), notes=notes)
     plan = make_plan(_only_assigning(merged, rows))
     # The plan must describe the same APs when it is read back without the table.
     otherwise = _with_aps(sites, settings, plan)
     access_points = [
-        ap.model_copy(update={"own_keys": _differences(listed, otherwise, ap.id)})
+        ap.model_copy(update={"own_keys": _differences(with_listed, otherwise, ap.id)})
         for ap in plan.access_points
     ]
     # Nothing was minimised, so nothing is claimed about the number of APs.
@@ -128,8 +140,10 @@ def adopt_installed(scenario: Scenario, file: InputFile) -> tuple[Scenario, Plan
 
 def _only_assigning(scenario: Scenario, rows: Ints) -> Scenario:
     """The scenario in which these sites are the only ones, all installed and pointing as they do."""
-    listed = np.isin(np.arange(len(scenario.venue.sites)), rows)
-    venue = replace(scenario.venue, sites=replace(scenario.venue.sites, installed=listed, forbidden=~listed))
+    is_listed = np.isin(np.arange(len(scenario.venue.sites)), rows)
+    venue = replace(
+        scenario.venue, sites=replace(scenario.venue.sites, installed=is_listed, forbidden=~is_listed)
+    )
     settings = scenario.settings
     changes = {
         "planner": PlannerSettings(**settings.planner.model_dump(include=_assigning_keys())),

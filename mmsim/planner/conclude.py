@@ -14,13 +14,15 @@ from mmsim.planner.assumptions import assumptions_of, motion_conditions, venue_c
 from mmsim.planner.clock import Clock
 from mmsim.planner.explain.shortfalls import Shortfalls
 from mmsim.planner.explain.suggested_site import suggest_site
-from mmsim.planner.plan import Plan, PlannedAccessPoint, PlannedUser, Shortfall
+from mmsim.planner.plan import FAILURES_LEFT_OUT, Plan, PlannedAccessPoint, PlannedUser, Shortfall
 from mmsim.planner.table.beams import Beams, padded
 from mmsim.planner.table.coverage_table import CoverageTable, Solution
 from mmsim.planner.table.groups import true_group
 from mmsim.planner.table.measure import Coverage, measure
 from mmsim.planner.table.problem import Outcome, Problem, meets
 from mmsim.planner.table.sampling import aimed_beta
+from mmsim.scenario.idle_keys import idle_in_planning
+from mmsim.scenario.planning import PlannerSettings
 from mmsim.scenario.scenario import Scenario
 
 _SAMPLES_FOR_COVERAGE = 10_000
@@ -126,7 +128,12 @@ def _basis(scenario: Scenario, problem: Problem, outcome: Outcome, coverage: Cov
     basis: dict[str, Any] = {
         "assumptions": assumptions_of(scenario),
         "conditions": venue_conditions(scenario.venue) | motion_conditions(scenario),
-        "notes": [*scenario.notes, *_left_out(scenario), *_overfitted(problem, outcome, coverage)],
+        "notes": [
+            *scenario.notes,
+            *idle_in_planning(scenario.settings, scenario.venue),
+            *_left_out(scenario),
+            *_about_confidence(scenario, problem, outcome, coverage),
+        ],
     }
     if problem.is_sampled:
         basis |= {"samples": int(problem.samples.min()), "confidence": outcome.confidence}
@@ -143,13 +150,19 @@ def _left_out(scenario: Scenario) -> Iterator[str]:
     if settings.events:
         yield "The plan is for the scenario before its events."
     if settings.simulation.failures:
-        yield "The planned coverage leaves out the random failures of simulation.failures."
+        yield FAILURES_LEFT_OUT
     for group in scenario.groups:
         if not group.settings.expected:
-            yield f"The plan gives no links to '{group.name}', which has expected = false."
+            bodies = ", and leaves out their bodies" if settings.crowd and settings.crowd.users_block else ""
+            yield f"The plan gives no links to '{group.name}', who have expected = false{bodies}."
 
 
-def _overfitted(problem: Problem, outcome: Outcome, coverage: Coverage) -> Iterator[str]:
+def _about_confidence(
+    scenario: Scenario, problem: Problem, outcome: Outcome, coverage: Coverage
+) -> Iterator[str]:
+    is_given = scenario.settings.planner.confidence != PlannerSettings.model_fields["confidence"].default
+    if problem.scheme == "stochastic" and is_given and not problem.is_sampled:
+        yield "planner.confidence has no effect: the plan is exact, and rests on no samples."
     if problem.scheme == "stochastic" and problem.is_sampled and not outcome.confidence:
         below = meets(outcome.assured, problem.targets) & ~meets(coverage.share, problem.targets)
         if below.any():

@@ -65,6 +65,9 @@ def plan_curve(scenario: Scenario, betas: Sequence[float], progress: Progress | 
             raise InputError(
                 f"{beta:g} is not a probability between 0 and 1", cure="Write, say, 0.9 for 90%."
             )
+    if (scheme := scenario.settings.planner.scheme) != "stochastic":
+        note = f"The betas of the curve have no effect: the {scheme} scheme takes no account of beta."
+        scenario = replace(scenario, notes=(*scenario.notes, note))
     plans: list[Plan] = []
     for beta in betas:
         users = replace(scenario.venue.users, beta=np.full(len(scenario.venue.users), float(beta)))

@@ -46,7 +46,17 @@ def idle_in_any_command(
         members = venue.users.take(venue.users.group == group.name)
         yield from _behind_columns(group, f"users.{group.name}", UserKeys, members, "user", keys)
         yield from _in_a_group(settings, group)
+
+
+def idle_in_planning(settings: ScenarioSettings, venue: Venue) -> Iterator[str]:
+    yield from _in_the_choice_of_sites(settings, venue)
     yield from _in_the_planner(settings)
+    for group in settings.users:
+        path = f"users.{group.name}"
+        if not group.expected:
+            yield from _idle(group, path, ["robust_to"], "the group has expected = false")
+        elif settings.planner.scheme == "deterministic":
+            yield from _idle(group, path, ["robust_to"], "the deterministic scheme knows one heading only")
 
 
 def idle_in_a_run(settings: ScenarioSettings, is_controlled: bool) -> Iterator[str]:
@@ -62,14 +72,19 @@ def idle_in_a_run(settings: ScenarioSettings, is_controlled: bool) -> Iterator[s
         yield from _idle(control, "control", _REPLANNING, 'control.replan is "never"')
     elif first_only := _for_the_first_plan(settings):
         yield f"Replans go by [control] and observations. Only the first plan follows {listed(first_only)}."
+    for key in ("period_s", "delay_s") if is_controlled else ():
+        if (getattr(control, key) or 0) >= simulation.duration_s:
+            yield f"control.{key} is no shorter than the run, so no replan that waits for it takes effect."
     yield from _among_the_events(settings)
 
 
-def idle_with_a_given_plan(settings: ScenarioSettings, still_used: Collection[str] = ()) -> Iterator[str]:
-    """``still_used`` are the planner's keys that choose the links."""
-    planner = [key for key in type(settings.planner).model_fields if key not in still_used]
+def idle_with_given_aps(settings: ScenarioSettings, assigning_keys: Collection[str] = ()) -> Iterator[str]:
+    """``assigning_keys`` are the planner's keys that still choose the links, if those are not given."""
+    planner = [key for key in type(settings.planner).model_fields if key not in assigning_keys]
     keys = _changed(settings.planner, "planner", planner)
     keys += _changed(settings.access_points, "access_points", _CHOICE_OF_SITES)
+    if not assigning_keys and any(group.robust_to for group in settings.users):
+        keys.append("robust_to")
     if keys:
         yield f"The APs are given, so the first plan takes no account of {listed(keys)}."
 
@@ -100,6 +115,10 @@ def _among_the_sites(settings: ScenarioSettings, venue: Venue, overridden: Colle
             name for name in getattr(keys, flag) if not getattr(sites, flag)[sites.row_of[name]]
         ]:
             yield f"access_points.{flag} has no effect on {listed(overruled)}: its column says no."
+
+
+def _in_the_choice_of_sites(settings: ScenarioSettings, venue: Venue) -> Iterator[str]:
+    keys, sites = settings.access_points, venue.sites
     if (sites.beamwidth_deg == 360).all():
         aims = ["boresight_deg", "boresight_choices_deg"]
         yield from _idle(keys, "access_points", aims, "every AP's beam is 360 degrees wide")
@@ -147,10 +166,6 @@ def _in_a_group(settings: ScenarioSettings, group: GroupSettings) -> Iterator[st
         yield f"The coordinates in {path}.positions have no effect: the walk places these users."
     if group.tilt is not None and not group.tilt.sigma_deg:
         yield from _idle(group.tilt, f"{path}.tilt", ["time_s"], "its sigma_deg is 0")
-    if not group.expected:
-        yield from _idle(group, path, ["robust_to"], "the group has expected = false")
-    elif is_deterministic:
-        yield from _idle(group, path, ["robust_to"], "the deterministic scheme knows one heading only")
 
 
 def _follows_facing(model: OrientationModel) -> bool:

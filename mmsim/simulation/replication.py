@@ -15,7 +15,7 @@ from mmsim.simulation.control.controller import Controller
 from mmsim.simulation.control.situation import Policy
 from mmsim.simulation.processes.coverage_monitor import CoverageMonitor
 from mmsim.simulation.processes.drivers import Driver, drive
-from mmsim.simulation.processes.events import play_events
+from mmsim.simulation.processes.events import play_events, timeline
 from mmsim.simulation.processes.failures import fail_at_random
 from mmsim.simulation.processes.turning_and_walking import fitting_block_steps, turn_and_walk
 from mmsim.simulation.world import World
@@ -38,7 +38,10 @@ class Simulation:
             self._run(replication, np.ones(len(self.scenario.venue.users), dtype=bool), trace, progress)
 
     def count(self, task: tuple[int, Ints], progress: Progress) -> Ints:
-        """The trackers' tally of some users in one replication. Others are simulated only if they matter."""
+        """The trackers' tally of some users in one replication, for each period between events.
+
+        Other users are simulated only if they matter.
+        """
         replication, users = task
         crowd = self.scenario.venue.crowd
         interact = bool(self.policy or self.drivers or (crowd and crowd.users_block))
@@ -47,7 +50,7 @@ class Simulation:
         for group in self.scenario.groups:  # events may name any group, so none is left empty
             is_simulated[group.rows[0]] |= not is_simulated[group.rows].any()
         tally = self._run(replication, is_simulated, None, progress)
-        return tally[:, np.isin(np.flatnonzero(is_simulated), users)]
+        return tally[:, :, np.isin(np.flatnonzero(is_simulated), users)]
 
     def _run(
         self, replication: int, is_simulated: Bools, trace: ReplicationWriter | None, progress: Progress
@@ -70,6 +73,9 @@ class Simulation:
             env.process(Controller(world, self.policy, monitor).run())
         block_steps = self.block_steps or fitting_block_steps(world, bool(self.drivers))
         env.process(turn_and_walk(world, block_steps, progress))
-        # SimPy stops before the events of the last instant, which no step would see.
-        env.run(until=settings.steps)
-        return world.whole_tally()
+        tallies, last = [], settings.steps
+        # SimPy stops before the events of that instant, which belong to the next period or to no step.
+        for stop in sorted({*(step for step, _ in timeline(self.scenario) if 0 < step < last), last}):
+            env.run(until=stop)
+            tallies.append(world.whole_tally())
+        return np.diff(tallies, axis=0, prepend=0)

@@ -13,10 +13,11 @@ from mmsim.trace import integrity, layout
 
 FURTHER_NAME = "further_replications"
 
-# A row for each replication and user in it.
+# A row for each replication, period between events and user.
 FURTHER_ROW = np.dtype(
     [
         ("replication", "<u4"),
+        ("period", "<u4"),
         ("user", "<u4"),
         ("out_steps", "<u4"),
         ("present_steps", "<u4"),

@@ -40,6 +40,8 @@ def test_a_user_at_beta_is_decided_with_a_tolerance_only(tmp_path):
     shown = f"Every user is assured of line of sight {assured}% of the time"
     assert undecided.summary.startswith(f"{shown}, and realized coverage agrees with the plan's. ")
     assert "simulation.tolerance = 0.01" in undecided.advice
+    first, second = mmsim.compare([tmp_path / "without", tmp_path / "with"]).runs
+    assert (second.difference, second.totals.coverage) == pytest.approx((0, first.totals.coverage))
 
 
 @pytest.mark.parametrize(
@@ -66,7 +68,7 @@ def test_further_replications_are_what_a_longer_run_would_have_held(tmp_path, ta
         further = trace["further_replications"][:]
     assert 0 < len(set(further["user"])) < len(results.users)
     for row, user in enumerate(results.users):
-        numbers = [*range(4), *further["replication"][further["user"] == row]]
+        numbers = [*range(4), *set(further["replication"][further["user"] == row])]
         (alike,) = mmsim.analyze(tmp_path / "long.h5", users=user.id, replications=numbers).users
         assert (user.coverage, user.outages_per_min) == pytest.approx((alike.coverage, alike.outages_per_min))
 

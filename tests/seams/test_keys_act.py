@@ -94,6 +94,7 @@ def test_a_key_that_fills_blank_cells_gets_no_note():
         ("planner.margin", 0.05, {"planner.scheme": "mean"}),
         ("planner.margin", 0.05, {"planner.maximize": "beta", "planner.max_aps": 1}),
         ("planner.scenarios", 100, {"planner.scheme": "deterministic"}),
+        ("planner.confidence", 0.5, {}),
         ("planner.time_limit_s", 5, {"planner.work_limit": 1}),
         ("simulation.max_time_s", 5, {}),
         ("simulation.handover.interruption_s", 0.01, {}),
@@ -130,6 +131,15 @@ def test_keys_that_choose_aps_are_pointed_out_when_the_aps_are_given():
     keys = room(planner={"margin": 0.02}, sites={"installed": ["ap1"]}, simulation=SHORT)
     (note,) = (note for note in validate(keys, mmsim.plan(keys)).notes if "APs are given" in note)
     assert "planner.margin and access_points.installed" in note
+
+
+def test_a_given_plan_keeps_its_mounting_and_a_table_of_aps_takes_the_scenarios():
+    plan = mmsim.plan(room())
+    keys = room(sites={"height_m": 9, "boresight_deg": 180}, simulation=SHORT)
+    assert "keep their own height_m and boresight_deg" in validate(keys, plan).notes[0]
+    Path("aps.csv").write_text("x_m,y_m,beamwidth_deg\n10,5,90\n")
+    results = validate(keys, "aps.csv")
+    assert results.users[0].planned > 0.9 and not any("boresight" in note for note in results.notes)
 
 
 def test_a_plan_says_what_it_leaves_out(mmsim_cli):

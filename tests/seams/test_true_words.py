@@ -67,6 +67,61 @@ def test_a_blackout_is_a_violation_whatever_the_average():
     assert "add sites" in results.advice
 
 
+def looking_away(from_s, to_s, facing_deg):
+    return [
+        {"at_s": at_s, "group": "seat", "facing_deg": each}
+        for at_s, each in ((from_s, facing_deg), (to_s, 0))
+    ]
+
+
+@pytest.mark.parametrize("tolerance", [None, 0.01])
+@pytest.mark.parametrize(("replications", "to_s"), [(3, 340), (4, 599), (1, 302)])
+def test_a_blackout_is_never_met_for_want_of_replications(replications, to_s, tolerance):
+    simulation = {"replications": replications, "tolerance": tolerance, "step_s": 0.5}
+    results = run(room(events=looking_away(300, to_s, 180), simulation=simulation, control={"alarms": False}))
+    assert results.verdict == ("inconclusive" if replications == 1 and not tolerance else "violated")
+    assert f"from 300 to {to_s} s (seat turns)" in results.summary
+
+
+def test_a_run_goes_on_until_its_periods_are_decided():
+    """For ten seconds the true coverage is 0.856."""
+    simulation = {"duration_s": 60, "step_s": 0.25, "tolerance": 0.01}
+    keys = room(events=looking_away(30, 40, 38), simulation=simulation, control={"alarms": False})
+    assert [run(keys, seed=seed).verdict for seed in range(6)] == ["violated"] * 6
+
+
+def test_a_harmless_difference_does_not_take_the_blame_for_an_event():
+    plan = mmsim.plan(room())
+    results = validate(room(seat(orientation=turning(8.1)), events=BLACKOUT), plan)
+    assert results.advice.startswith("1 user got less than planned after an event")
+
+
+def test_the_advice_names_the_triggers_that_kept_a_replan_from_happening():
+    control = {"replan": "redeploy", "on_failure": False, "alarms": False}
+    results = run(
+        room(sites=TWO_SITES | {"installed": ["ap1"]}, events=BLACKOUT, control=control),
+        **{"users.beta": 0.8},
+    )
+    assert "switch on control.on_failure and control.alarms" in results.advice
+
+
+def test_a_plan_that_falls_short_of_robust_to_is_not_said_to_need_no_change():
+    results = run(room(seat(robust_to=["uniform"])))
+    assert (results.plan.status, results.verdict, "robust_to" in results.advice) == (
+        "infeasible",
+        "met",
+        True,
+    )
+
+
+def test_a_what_if_is_not_met_for_an_ap_that_cannot_fail_in_it():
+    failures = {"mean_time_between_s": 100, "mean_time_to_repair_s": 25}
+    run(room(simulation={"failures": failures, "step_s": 0.5}, control={"alarms": False}))
+    Path("aps.csv").write_text("id,x_m,y_m\nnew,10,5\n")
+    (user,) = mmsim.what_if("out", "aps.csv").users
+    assert user.coverage > 0.98 and user.assured < 0.8 * in_the_beam(8) and user.verdict == "inconclusive"
+
+
 def test_the_advice_on_a_failure_works_and_a_verdict_owed_to_replanning_says_so():
     keys = room(sites={"positions": [[10, 5], [10, 3]], "installed": ["ap1"]}, events=BLACKOUT)
     assert 'control.replan = "redeploy"' in run(keys).advice
@@ -89,7 +144,7 @@ def test_a_run_that_misses_the_failures_is_not_called_met(tmp_path):
     for seed in range(30):
         simulate(mmsim.load_scenario(keys, {"seed": seed}), plan, tmp_path / "trace.h5", workers=1)
         outcomes.append(analyze(tmp_path / "trace.h5"))
-    lucky = [each for each in outcomes if "held no failure" in each.notes[0]]
+    lucky = [each for each in outcomes if "held no failure" in each.notes[1]]
     assert lucky and all(each.users[0].coverage > 0.99 for each in lucky)
     assert all(each.verdict != "met" for each in outcomes)
     assert sum(each.users[0].low > truth for each in outcomes) <= 3
