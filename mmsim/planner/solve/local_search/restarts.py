@@ -164,7 +164,7 @@ def plan_of(instance: Instance, packed: Packed, state: SearchState) -> Incumbent
 
 
 def set_budget(instance: Instance, state: SearchState, cost: float, may_equal: bool) -> None:
-    """Have the search look for a plan below this cost, or else for one that does not exceed it."""
+    """Have the search seek a plan below this cost, or else for one that does not exceed it."""
     state.ap["weight"] = instance.option_cost / instance.typical_cost
     state.totals["weight"] = state.ap["weight"][open_options(state)].sum()
     budget = cost + (0.5 if may_equal else -0.5) * instance.cost_step
