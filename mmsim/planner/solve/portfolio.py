@@ -111,7 +111,8 @@ class Portfolio:
             return "interrupted"
         if self.is_solved:
             return "solved"
-        return "time_limit" if self.time_left_s == 0 else "work_limit"
+        # Other solvers than HiGHS count no work, and are told to stop somewhat early.
+        return "time_limit" if self.time_left_s == 0 or not self.options.uses_highs else "work_limit"
 
     def _is_running(self) -> bool:
         with self._lock:

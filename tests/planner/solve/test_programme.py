@@ -14,6 +14,8 @@ import pytest
 
 import mmsim
 from mmsim.planner.solve import solve as methods
+from mmsim.planner.solve.exact import integer_programme
+from mmsim.planner.solve.exact.solvers import SolverResult
 from mmsim.planner.solve.options import SolveOptions
 from mmsim.planner.solve.solve import solve, write_programme
 
@@ -83,6 +85,12 @@ def test_cbc_equals_brute_force(method, is_feasible, random_table, brute_force):
     assert sum(demand.coverage(links) >= demand.target - 1e-9 for demand, links in pairs) == truth.served
     assert solution.stop_reason == "solved"
     assert solution.lower_bound == pytest.approx(truth.cost if is_feasible else 0, abs=1e-3)
+
+
+def test_a_solver_that_stops_short_of_a_proof_ran_out_of_time(hall, monkeypatch):
+    monkeypatch.setattr(integer_programme, "run_other_solver", lambda model, portfolio: SolverResult())
+    solution = solve(hall(0, users=10, side=4, capacity=10), SolveOptions("paper", "CBC", time_limit_s=600))
+    assert (solution.status, solution.stop_reason) == ("feasible", "time_limit")
 
 
 def test_the_chosen_solver_plans_even_a_room_that_could_be_enumerated(room, monkeypatch):
