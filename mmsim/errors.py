@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import math
 import os
 from collections.abc import Iterable, Sequence
 from os import PathLike
@@ -59,6 +60,11 @@ def unwritable(file: str | PathLike[str], error: OSError, cure: str) -> InputErr
 def counted(count: int, thing: str) -> str:
     """As in "1 user" and "1,200 users"."""
     return f"{count:,} {thing}{'' if count == 1 else 's'}"
+
+
+def rounded_down(share: float) -> float:
+    """To thousandths, so that what falls short never reads as enough."""
+    return math.floor(1000 * share + 1e-6) / 1000
 
 
 def listed(names: Sequence[str], most: int = 8) -> str:

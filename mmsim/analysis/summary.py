@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from mmsim.analysis.findings import Findings
 from mmsim.analysis.verdicts import JudgedPeriod, Judgement
 from mmsim.arrays import Bools
-from mmsim.errors import counted, listed
+from mmsim.errors import counted, listed, rounded_down
 
 _MOST_PERIODS_NAMED = 3
 
@@ -80,7 +78,7 @@ def _what_was_shown(findings: Findings, subject: str) -> str:
             f"no coverage can be assured yet for {_share(np.isnan(judgement.assured) & judgement.is_seen)}"
         )
     else:
-        least = math.floor(1000 * low.min() + 1e-6) / 1000
+        least = rounded_down(low.min())
         assured = f"{subject} is assured of line of sight {least:.1%} of the time"
     if findings.agrees_with_plan is None:
         return assured

@@ -197,17 +197,13 @@ class Verdicts:
         estimate, rows, beta = evidence.estimate, self._selection.rows, self._selection.users.beta
         coverage, is_exact = estimate.coverage[rows], evidence.is_exact[rows]
         tolerance = self._selection.header.tolerance
+        low = self._lower_bound(evidence, TAIL)
         # Alpha spending, in equal parts: the first stages have the least data to go by, so they get no more.
-        tail = 2 * TAIL / _MOST_STAGES if evidence.may_go_on else TAIL
+        assured = self._lower_bound(evidence, 2 * TAIL / _MOST_STAGES) if evidence.may_go_on else low
         # All users, periods and stages share one chance of 2.5% to be wrongly called violated (Bonferroni).
         tests = max(1, int(np.count_nonzero(~is_exact))) * self._tests_per_user
         shared_tail = TAIL / tests / (_MOST_STAGES if evidence.may_go_on else 1)
-        bounds = (
-            *(self._lower_bound(evidence, each) for each in (TAIL, tail)),
-            estimate.high(),
-            estimate.low(shared_tail),
-            estimate.high(shared_tail),
-        )
+        bounds = low, assured, estimate.high(), estimate.low(shared_tail), estimate.high(shared_tail)
         low, assured, high, lowest, highest = (np.where(is_exact, coverage, bound[rows]) for bound in bounds)
         enough = beta - tolerance
         is_met = (assured >= enough - _ROUNDING) | (enough <= 0)

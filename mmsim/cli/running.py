@@ -10,7 +10,7 @@ from typer import Option
 
 import mmsim
 from mmsim.cli import options, status, views
-from mmsim.cli.terminal import figure, print_json, print_table, progress_bar, say, warn
+from mmsim.cli.terminal import figure, print_json, print_table, progress_bar, say, say_notes, warn
 from mmsim.errors import InputError
 
 if TYPE_CHECKING:
@@ -140,5 +140,4 @@ def _plan_curve(scenario: mmsim.Scenario, betas: list[float], as_json: bool) -> 
         for beta, found in points
     ]
     print_table(("beta", "APs", "at least", "users served", "status"), rows)
-    for note in dict.fromkeys(note for _, found in points for note in found.notes):
-        say(f"Note: {note}")
+    say_notes(dict.fromkeys(note for _, found in points for note in found.notes))

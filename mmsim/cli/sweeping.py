@@ -12,7 +12,7 @@ import mmsim
 from mmsim.cli import options
 from mmsim.cli.running import run_scenario
 from mmsim.cli.status import Exit
-from mmsim.cli.terminal import figure, interval, print_json, print_table, progress_bar, say, warn
+from mmsim.cli.terminal import figure, interval, print_json, print_table, progress_bar, say, say_notes, warn
 
 if TYPE_CHECKING:
     from mmsim.campaign.results import CampaignResults
@@ -77,8 +77,7 @@ def _show(results: CampaignResults) -> None:
     print_table((*results.keys, "runs", *results.headline), rows)
     if len(points) > _ROWS:
         say(f"{len(points) - _ROWS:,} more points are in summary.csv.")
-    for note in results.notes():
-        say(f"Note: {note}")
+    say_notes(results.notes())
     say(f"The results are in {results.folder}.")
 
 

@@ -25,6 +25,11 @@ def say(text: str = "", verdict: str = "") -> None:
     _console().print(_inert(text), style=_COLOURS.get(verdict), soft_wrap=True)
 
 
+def say_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        say(f"Note: {note}")
+
+
 def warn(text: str) -> None:
     print(_inert(text), file=sys.stderr)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from mmsim.cli.terminal import figure, interval, print_table, say
+from mmsim.cli.terminal import figure, interval, print_table, say, say_notes
 from mmsim.errors import counted
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def show_plan(plan: Plan) -> None:
     )
     _say_rest(plan.users, _USERS, "users")
     _show_shortfalls(plan)
-    _say_notes(plan.notes)
+    say_notes(plan.notes)
 
 
 def show_results(results: Results) -> None:
@@ -79,7 +79,7 @@ def show_results(results: Results) -> None:
     _show_service(results)
     say(results.summary, results.verdict)
     say(results.advice)
-    _say_notes(results.notes)
+    say_notes(results.notes)
 
 
 def _headline(plan: Plan, is_for_this_scenario: bool = True) -> str:
@@ -158,11 +158,6 @@ def _show_service(results: Results) -> None:
             f"{totals.coverage:.1%}: {totals.handovers:,.0f} handovers per replication, "
             f"{totals.ping_pongs:,.0f} of them ping-pongs."
         )
-
-
-def _say_notes(notes: Sequence[str]) -> None:
-    for note in notes:
-        say(f"Note: {note}")
 
 
 def _say_rest(rows: Sequence[object], shown: int, what: str) -> None:

@@ -90,14 +90,7 @@ def _access_points(problem: Problem, solution: Solution) -> list[PlannedAccessPo
     beams, sites = problem.beams, problem.beams.venue.sites
     load = np.bincount(np.concatenate(solution.links).astype(int), minlength=len(beams))
     return [
-        PlannedAccessPoint(
-            id=str(sites.id[site]),
-            x_m=float(sites.x_m[site]),
-            y_m=float(sites.y_m[site]),
-            height_m=float(sites.height_m[site]),
-            boresight_deg=float(beams.boresight_deg[beam]),
-            load=int(load[beam]),
-        )
+        PlannedAccessPoint.at(sites, site, beams.boresight_deg[beam], load[beam])
         for beam, site in sorted(zip(solution.open_options, beams.site[solution.open_options], strict=True))
     ]
 

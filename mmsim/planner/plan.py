@@ -14,6 +14,7 @@ from mmsim.files.outputs import replacing
 from mmsim.files.text import decode
 from mmsim.planner.table.coverage_table import Status, StopReason
 from mmsim.scenario.planning import Scheme
+from mmsim.scenario.terminals import Sites
 from mmsim.settings import Settings
 
 PLAN_FORMAT_VERSION = 1
@@ -42,6 +43,17 @@ class PlannedAccessPoint(_PlanPart):
     own_keys: dict[OwnKey, int | float] = Field(
         default={}, description="What a table of installed APs said of it."
     )
+
+    @classmethod
+    def at(cls, sites: Sites, row: int, boresight_deg: float, load: int) -> Self:
+        return cls(
+            id=str(sites.id[row]),
+            x_m=float(sites.x_m[row]),
+            y_m=float(sites.y_m[row]),
+            height_m=float(sites.height_m[row]),
+            boresight_deg=float(boresight_deg),
+            load=int(load),
+        )
 
 
 class Shortfall(_PlanPart):

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from mmsim.arrays import Bools, Floats, Ints
+from mmsim.errors import rounded_down
 from mmsim.planner.explain.causes import explain
 from mmsim.planner.explain.outages import Outages, find_outages
 from mmsim.planner.plan import Cause, Shortfall
@@ -91,9 +92,9 @@ class Shortfalls:
         )
 
     def _limit(self, row: int, best_coverage: float) -> str:
-        problem, target = self._problem, self._problem.targets[row]
+        problem, target, most = self._problem, self._problem.targets[row], rounded_down(best_coverage)
         return {
-            "stochastic": f"All sites together give {_rounded_down(best_coverage)}, and {target:g} is asked.",
+            "stochastic": f"All sites together give {most:.3f}, and {target:g} is asked.",
             "mean": f"The availabilities of all links add up to {problem.best[row]:.3f}, not 1.",
             "deterministic": "No link is clear at facing_deg.",
         }[problem.scheme]
@@ -108,7 +109,7 @@ class Shortfalls:
 
     def _how_to_show_more(self, row: int, best_coverage: float) -> str:
         target, samples = self._problem.targets[row], self._problem.samples[row]
-        found = f"The samples assure only {_rounded_down(self._assured[row])}"
+        found = f"The samples assure only {rounded_down(self._assured[row]):.3f}"
         if self._lacked_time:
             return f"{found}, as the time limit cut sampling or testing short. Raise planner.time_limit_s."
         wanted = samples_to_confirm(target, best_coverage, samples)
@@ -139,8 +140,3 @@ class Shortfalls:
     def _load(self) -> Ints:
         linked = self._problem.beams.site[np.concatenate(self._solution.links).astype(int)]
         return np.bincount(linked, minlength=len(self._problem.table.capacity))
-
-
-def _rounded_down(share: float) -> str:
-    """So that what falls short never reads as enough."""
-    return f"{math.floor(share * 1000 + 1e-6) / 1000:.3f}"

@@ -74,14 +74,7 @@ def _relinked(current: Plan, links: LinkLists, venue: Venue) -> Plan:
     sites, before = venue.sites, Assignment.of(current, venue)
     load = Counter(sites.row_of[name] for names in links.values() for name in names)
     access_points = [
-        PlannedAccessPoint(
-            id=str(sites.id[row]),
-            x_m=float(sites.x_m[row]),
-            y_m=float(sites.y_m[row]),
-            height_m=float(sites.height_m[row]),
-            boresight_deg=float(before.boresight_deg[row]),
-            load=load[row],
-        )
+        PlannedAccessPoint.at(sites, row, before.boresight_deg[row], load[row])
         for row in sorted({*load, *np.flatnonzero(before.switched_on).tolist()})
     ]
     users = [
