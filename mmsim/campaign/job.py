@@ -124,7 +124,7 @@ def _unpack(packed_job: bytes) -> Job:
 def _off_the_clock(scenario: Scenario) -> Scenario:
     """A time limit would make plans depend on the load of the machine, so it becomes as much work."""
     planner = scenario.settings.planner
-    if planner.work_limit is not None:
+    if planner.work_limit is not None or not planner.uses_highs:
         return scenario
     planner = planner.model_copy(update={"work_limit": planner.time_limit_s})
     return replace(scenario, settings=scenario.settings.model_copy(update={"planner": planner}))

@@ -51,6 +51,11 @@ class PlannerSettings(Settings):
     )
 
     @property
+    def uses_highs(self) -> bool:
+        """No other solver can count its work."""
+        return self.solver.casefold() == "highs"
+
+    @property
     def margin_in_force(self) -> float:
         """Only a plan for beta has a margin above it."""
         return self.margin if self.scheme == "stochastic" and self.maximize == "users" else 0.0
@@ -67,7 +72,7 @@ class PlannerSettings(Settings):
 
     @model_validator(mode="after")
     def _solver_is_used(self) -> Self:
-        if self.solver.casefold() == "highs":
+        if self.uses_highs:
             return self
         if self.method not in ("exact", "paper"):
             cause = f"the method {self.method} does not use the solver '{self.solver}'"

@@ -158,3 +158,10 @@ def test_a_campaign_says_which_swept_keys_had_no_effect():
     mmsim.run_campaign("campaign.toml", "swept", workers=1, report=False)
     notes = " ".join(mmsim.open_campaign("swept").notes())
     assert "users.seat.beta has no effect" in notes and "effect of simulation.step_s" in notes
+
+
+def test_a_campaign_can_use_another_solver():
+    Path("scenario.toml").write_text(tomlkit.dumps(room(planner={"method": "paper", "solver": "CBC"})))
+    Path("campaign.toml").write_text('scenario = "scenario.toml"\nruns = 1\nplan_only = true\n')
+    results = mmsim.run_campaign("campaign.toml", "swept", workers=1, report=False)
+    assert (results.failed, results.table()["ap_count"].tolist()) == (0, [1])
